@@ -1,0 +1,100 @@
+// Package site holds the site file and the site model: what is installed, and
+// what it last reported.
+package site
+
+import (
+	"fmt"
+	"time"
+
+	"example.com/ems/sdk"
+)
+
+// A Site is a checked site file, with every default filled in.
+type Site struct {
+	Path      string // the site file
+	Name      string
+	Location  *time.Location
+	Cycle     time.Duration
+	Lease     time.Duration
+	PluginDir string
+	DataDir   string // "" if nothing is stored
+
+	Grid     Grid
+	PV       []*Device
+	Devices  []*Device // in the file's order, then those that no plugin serves
+	Storages []*Storage
+	Policies []Policy
+}
+
+// Grid is the site's connection to the grid.
+type Grid struct {
+	Meter *Device // nil if no device offers grid_power
+	// The limits are magnitudes in W, and +Inf where there is none.
+	ImportLimit, ExportLimit float64
+}
+
+// A Device is a named source of points.
+type Device struct {
+	Name  string
+	Index int // in Site.Devices
+	// Plugin is "" for points that are fed from elsewhere, such as "price".
+	Plugin       string
+	Config       sdk.Config
+	Catalog      sdk.Catalog // with "online" and "alarms"
+	StaleAfter   time.Duration
+	AllowService bool
+	Invert       []string // points whose sign is reversed, as for a meter fitted backwards
+	Position     Position
+}
+
+// A Storage is an inverter with the batteries behind it.
+type Storage struct {
+	Inverter  *Device
+	Batteries []*Device // the inverter itself, unless the file names others
+
+	MaxPower       float64 // W, +Inf if not given
+	Capacity       float64 // Wh, 0 for what the batteries report
+	MinSOC, MaxSOC float64 // %
+	Efficiency     float64 // round trip, %
+	Ramp           float64 // W/s, 0 for none
+	Deadband       float64 // W
+	Fallback       Fallback
+	Position       Position
+}
+
+// Fallback is what an inverter does when nothing commands it.
+type Fallback string
+
+// The fallbacks.
+const (
+	Idle    Fallback = "idle"    // hold 0 W
+	Release Fallback = "release" // the inverter's own logic
+)
+
+// A Position is a place in a file.
+type Position struct {
+	File         string
+	Line, Column int
+}
+
+func (p Position) String() string { return fmt.Sprintf("%s:%d:%d", p.File, p.Line, p.Column) }
+
+// A Policy is one entry under `policies`.
+type Policy struct {
+	Use      string // the name of a shipped policy, or
+	File     string // the path of the site's own
+	Position Position
+}
+
+// A Ref names one point of the site model.
+type Ref struct {
+	Device *Device // nil for a `site.` point
+	Point  string
+}
+
+func (r Ref) String() string {
+	if r.Device == nil {
+		return "site." + r.Point
+	}
+	return r.Device.Name + "." + r.Point
+}

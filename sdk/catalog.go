@@ -1,0 +1,112 @@
+package sdk
+
+import (
+	"iter"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// A Catalog is what a driver offers for one configuration.
+type Catalog struct {
+	Points []Point
+
+	// MinPoll is the shortest poll that the link allows, or 0.
+	MinPoll time.Duration
+	// WriteInterval is the least time between two changes of dispatch_power, or 0.
+	WriteInterval time.Duration
+
+	// Caution is what an integrator must know before using the device as a
+	// storage's inverter. `ems check` prints it.
+	Caution string
+}
+
+// Lookup finds a point by name. For a member of a repeated block, such as
+// "pile[2].soc", it returns that member, with its own name and address.
+func (c Catalog) Lookup(name string) (Point, bool) {
+	pattern, indexes := splitIndexes(name)
+	for i := range c.Points {
+		p := &c.Points[i]
+		switch {
+		case p.Name == name:
+			return *p, true
+		case p.Name == pattern && p.holds(indexes):
+			return p.member(indexes), true
+		}
+	}
+	return Point{}, false
+}
+
+// All yields every point, with repeated blocks spelled out at their largest.
+func (c Catalog) All() iter.Seq[Point] {
+	return func(yield func(Point) bool) {
+		for _, p := range c.Points {
+			if !p.eachMember(nil, yield) {
+				return
+			}
+		}
+	}
+}
+
+func (p Point) eachMember(indexes []int, yield func(Point) bool) bool {
+	if len(indexes) == len(p.Counts) {
+		return yield(p.member(indexes))
+	}
+	for i := 1; i <= p.Counts[len(indexes)]; i++ {
+		if !p.eachMember(append(indexes, i), yield) {
+			return false
+		}
+	}
+	return true
+}
+
+func (p Point) holds(indexes []int) bool {
+	if len(indexes) != len(p.Counts) {
+		return false
+	}
+	for i, index := range indexes {
+		if index < 1 || index > p.Counts[i] {
+			return false
+		}
+	}
+	return true
+}
+
+func (p Point) member(indexes []int) Point {
+	if len(indexes) == 0 {
+		return p
+	}
+	for _, index := range indexes {
+		p.Name = strings.Replace(p.Name, "[]", "["+strconv.Itoa(index)+"]", 1)
+	}
+	p.Counts = nil
+	if p.Register != nil {
+		register := *p.Register
+		for i, stride := range register.Strides[:min(len(indexes), len(register.Strides))] {
+			register.Address += (indexes[i] - 1) * stride
+		}
+		register.Strides = nil
+		p.Register = &register
+	}
+	return p
+}
+
+// splitIndexes turns "pile[2].soc" into "pile[].soc" and [2]. It returns a name
+// without well-formed indexes as it is.
+func splitIndexes(name string) (pattern string, indexes []int) {
+	rest := name
+	for {
+		before, after, found := strings.Cut(rest, "[")
+		if !found {
+			return pattern + rest, indexes
+		}
+		digits, after, closed := strings.Cut(after, "]")
+		index, err := strconv.Atoi(digits)
+		if !closed || err != nil || strconv.Itoa(index) != digits {
+			return name, nil
+		}
+		pattern += before + "[]"
+		indexes = append(indexes, index)
+		rest = after
+	}
+}
