@@ -1,0 +1,50 @@
+// Package testbed gives tests the real binaries, the field data and other
+// people's tools.
+package testbed
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// Binaries builds the named commands, such as "ems-plugin-jda", and returns
+// the folder that holds them.
+func Binaries(t testing.TB, commands ...string) string {
+	t.Helper()
+	dir := t.TempDir()
+	if err := Build(dir, commands...); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+// Build builds the named commands into dir.
+func Build(dir string, commands ...string) error {
+	args := []string{"build", "-ldflags=-s -w", "-o", dir + string(filepath.Separator)}
+	for _, command := range commands {
+		args = append(args, "example.com/ems/cmd/"+command)
+	}
+	build := exec.Command("go", args...)
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if out, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("go build: %w\n%s", err, out)
+	}
+	return nil
+}
+
+// FieldData returns the path of a file under the folder that EMS_FIELD_DATA names.
+func FieldData(t testing.TB, name string) string {
+	t.Helper()
+	dir := os.Getenv("EMS_FIELD_DATA")
+	if dir == "" {
+		t.Fatal("set EMS_FIELD_DATA to the folder that holds field/ and data/")
+	}
+	path := filepath.Join(dir, name)
+	if _, err := os.Stat(path); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
