@@ -1,0 +1,146 @@
+package site
+
+import (
+	"slices"
+	"time"
+
+	"example.com/ems/sdk"
+)
+
+// slowLife is three of the SDK's slow polls.
+const slowLife = 3 * time.Minute
+
+// A Model holds what each device last reported, and when. It is not safe for
+// concurrent use.
+type Model struct {
+	site      *Site
+	devices   []report
+	batteries []battery // of all storages, each once
+}
+
+// A report is one device's part of the model.
+type report struct {
+	cells  map[string]*cell // from the start, one for each standard point on offer
+	heard  time.Time        // the last successful poll
+	missed []string         // the fast points that this poll left out
+}
+
+type cell struct {
+	value    sdk.Value
+	at       time.Time // when it was read, unless polled
+	life     time.Duration
+	possible *sdk.Range
+	polled   bool // it is as fresh as the device's last poll
+	inverted bool
+}
+
+type battery struct {
+	*Device
+	capacity float64 // its share of a capacity given in the site file, or 0
+}
+
+// NewModel returns a model of s in which everything is unknown.
+func NewModel(s *Site) *Model {
+	m := &Model{site: s, devices: make([]report, len(s.Devices))}
+	for _, d := range s.Devices {
+		cells := map[string]*cell{}
+		for _, p := range d.Catalog.Points {
+			if _, ok := sdk.Standard(p.Name); ok {
+				cells[p.Name] = newCell(d, p)
+			}
+		}
+		m.devices[d.Index].cells = cells
+	}
+	for _, storage := range s.Storages {
+		for _, d := range storage.Batteries {
+			i := slices.IndexFunc(m.batteries, func(b battery) bool { return b.Device == d })
+			if i < 0 {
+				i, m.batteries = len(m.batteries), append(m.batteries, battery{Device: d})
+			}
+			if m.batteries[i].capacity == 0 {
+				m.batteries[i].capacity = storage.Capacity / float64(len(storage.Batteries))
+			}
+		}
+	}
+	return m
+}
+
+func newCell(d *Device, p sdk.Point) *cell {
+	c := &cell{life: d.StaleAfter, inverted: slices.Contains(d.Invert, p.Name)}
+	switch p.Poll {
+	case sdk.Slow:
+		c.life = max(c.life, slowLife)
+	case sdk.Once:
+		c.life = 1<<63 - 1
+	}
+	if p.Class == sdk.ReadOnly {
+		c.possible = p.Range
+	}
+	return c
+}
+
+// Set records that d was heard at the given time, with these values. Its other
+// values go on ageing.
+func (m *Model) Set(d *Device, values sdk.Sample, at time.Time) {
+	m.devices[d.Index].heard = at
+	m.Fetched(d, values, at)
+}
+
+// Fetched records values that were read beside d's poll.
+func (m *Model) Fetched(d *Device, values sdk.Sample, at time.Time) {
+	for name, v := range values {
+		if c := m.cell(d, name); c != nil {
+			c.store(v)
+			c.at = at
+		}
+	}
+}
+
+// Polled records a poll of d. Every value that an earlier poll gave was read
+// again, and is the same unless it is among the changed or the missed.
+func (m *Model) Polled(d *Device, changed sdk.Sample, missed []string, at time.Time) {
+	r := &m.devices[d.Index]
+	for _, name := range r.missed {
+		if c := r.cells[name]; c != nil && !slices.Contains(missed, name) {
+			c.polled = true
+		}
+	}
+	for name, v := range changed {
+		if c := m.cell(d, name); c != nil {
+			c.store(v)
+			c.polled = true
+		}
+	}
+	for _, name := range missed {
+		if c := r.cells[name]; c != nil && c.polled {
+			c.at, c.polled = r.heard, false
+		}
+	}
+	r.heard, r.missed = at, missed
+}
+
+// cell returns nil for a point that is not in d's catalog.
+func (m *Model) cell(d *Device, name string) *cell {
+	cells := m.devices[d.Index].cells
+	c := cells[name]
+	if c == nil {
+		if p, ok := d.Catalog.Lookup(name); ok {
+			c = newCell(d, p)
+			cells[name] = c
+		}
+	}
+	return c
+}
+
+func (c *cell) store(v sdk.Value) {
+	if x, ok := v.Number(); ok {
+		if c.inverted {
+			x = -x
+		}
+		v = sdk.NumberValue(x)
+		if c.possible != nil && (x < c.possible.Min || x > c.possible.Max) {
+			v = sdk.Value{}
+		}
+	}
+	c.value = v
+}

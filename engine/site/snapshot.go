@@ -1,0 +1,71 @@
+package site
+
+import (
+	"time"
+
+	"example.com/ems/sdk"
+)
+
+// A Snapshot is the model as it stands at one time, with stale values unknown.
+// It is a view, good until the model next changes.
+type Snapshot struct {
+	Time time.Time
+
+	model *Model
+	total [len(totals)]sdk.Value // the site's points, worked out on first use
+	done  [len(totals)]bool
+}
+
+// Snapshot returns the model as it stands at now.
+func (m *Model) Snapshot(now time.Time) *Snapshot { return &Snapshot{Time: now, model: m} }
+
+// Get returns the value of a point.
+func (s *Snapshot) Get(ref Ref) sdk.Value {
+	if ref.Device == nil {
+		return s.sitePoint(ref.Point)
+	}
+	if ref.Point == "online" {
+		return sdk.BoolValue(s.Online(ref.Device))
+	}
+	v, _ := s.Offered(ref.Device, ref.Point)
+	return v
+}
+
+// Offered returns the value of a standard point, and whether d offers it at all.
+func (s *Snapshot) Offered(d *Device, point string) (v sdk.Value, offered bool) {
+	c := s.model.devices[d.Index].cells[point]
+	if c == nil || !s.Online(d) || !c.polled && s.Time.Sub(c.at) > c.life {
+		return sdk.Value{}, c != nil
+	}
+	return c.value, true
+}
+
+// Online reports whether d has been heard within its stale_after.
+func (s *Snapshot) Online(d *Device) bool {
+	heard := s.Heard(d)
+	return !heard.IsZero() && s.Time.Sub(heard) <= d.StaleAfter
+}
+
+// Heard returns the time of d's last successful poll, or the zero time.
+func (s *Snapshot) Heard(d *Device) time.Time { return s.model.devices[d.Index].heard }
+
+// Values returns the standard points of d and every other that it has reported,
+// or the site's points if d is nil.
+func (s *Snapshot) Values(d *Device) sdk.Sample {
+	values := sdk.Sample{}
+	if d == nil {
+		for _, t := range totals {
+			if t.offered(s.model.site) {
+				values[t.name] = s.sitePoint(t.name)
+			}
+		}
+		return values
+	}
+	for name := range s.model.devices[d.Index].cells {
+		if name != "dispatch_power" {
+			values[name] = s.Get(Ref{d, name})
+		}
+	}
+	values["online"] = sdk.BoolValue(s.Online(d))
+	return values
+}
