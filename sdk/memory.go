@@ -1,4 +1,148 @@
 package sdk
 
-// Memory keeps what a driver must not lose when its process ends.
-type Memory struct{}
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	defaultWriteBudget = 270
+	budgetWindow       = 24 * time.Hour
+)
+
+// Memory keeps what a driver must not lose when its process ends, such as the
+// mode that it found an inverter in, and counts writes to flash registers.
+//
+// A change is on disk when its method returns, unless the disk takes longer
+// than 200 ms. The zero Memory keeps things in RAM, and a nil one keeps nothing.
+// It is safe for concurrent use.
+type Memory struct {
+	mu     sync.Mutex
+	values map[string]string
+	writes map[string][]tally
+	budget int // 0 stands for the default
+
+	counted bool // writes has changed since the engine was told
+	store   memoryStore
+}
+
+// A tally is up to an hour of writes to one register. Its times are monotonic,
+// so a step of the host's clock neither spends nor refills the budget.
+type tally struct {
+	first, last time.Time
+	count       int
+}
+
+// Get returns what was set under key.
+func (m *Memory) Get(key string) (value string, ok bool) {
+	if m == nil {
+		return "", false
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	value, ok = m.values[key]
+	return value, ok
+}
+
+// Set keeps value under key.
+func (m *Memory) Set(key, value string) {
+	m.change(true, func() bool {
+		if old, ok := m.values[key]; ok && old == value {
+			return false
+		}
+		if m.values == nil {
+			m.values = map[string]string{}
+		}
+		m.values[key] = value
+		return true
+	})
+}
+
+// Delete forgets key.
+func (m *Memory) Delete(key string) {
+	m.change(true, func() bool {
+		_, ok := m.values[key]
+		delete(m.values, key)
+		return ok
+	})
+}
+
+// Spend counts a write to a register that is kept in flash; call it before the
+// write. It refuses once the register has had the device's write_budget within
+// the last 24 hours, unless ctx has the priority [Safety].
+func (m *Memory) Spend(ctx context.Context, register string) (err error) {
+	safety := PriorityOf(ctx) == Safety
+	m.change(!safety, func() bool {
+		if budget := cmp.Or(m.budget, defaultWriteBudget); !safety && m.total(register) >= budget {
+			err = fmt.Errorf("%s has had its %d writes of the last 24 hours, which spare the device's flash; "+
+				"change it less often, or raise write_budget", register, budget)
+			return false
+		}
+		m.add(register)
+		return true
+	})
+	return err
+}
+
+// Count counts a write to a register that has no budget, for `ems status`.
+func (m *Memory) Count(register string) {
+	// Such writes come every few seconds, so they reach the disk only with another change.
+	m.change(false, func() bool { m.add(register); return false })
+}
+
+// Writes returns how often each register was written in the last 24 hours.
+func (m *Memory) Writes() map[string]int {
+	if m == nil {
+		return nil
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	totals := make(map[string]int, len(m.writes))
+	for register := range m.writes {
+		totals[register] = m.total(register)
+	}
+	return totals
+}
+
+// change runs edit under the lock, and saves if it reports a change.
+func (m *Memory) change(wait bool, edit func() bool) {
+	if m == nil {
+		return
+	}
+	m.mu.Lock()
+	changed := edit()
+	m.mu.Unlock()
+	if changed {
+		m.save(wait)
+	}
+}
+
+func (m *Memory) add(register string) {
+	if m.writes == nil {
+		m.writes = map[string][]tally{}
+	}
+	now := time.Now()
+	tallies := slices.DeleteFunc(m.writes[register], tally.expired)
+	if len(tallies) == 0 || now.Sub(tallies[len(tallies)-1].first) >= time.Hour {
+		tallies = append(tallies, tally{first: now})
+	}
+	latest := &tallies[len(tallies)-1]
+	latest.last = now
+	latest.count++
+	m.writes[register], m.counted = tallies, true
+}
+
+func (m *Memory) total(register string) (n int) {
+	for _, t := range m.writes[register] {
+		if !t.expired() {
+			n += t.count
+		}
+	}
+	return n
+}
+
+func (t tally) expired() bool { return time.Since(t.last) >= budgetWindow }
