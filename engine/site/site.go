@@ -17,13 +17,49 @@ type Site struct {
 	Cycle     time.Duration
 	Lease     time.Duration
 	PluginDir string
-	DataDir   string // "" if nothing is stored
+	Pins      map[string]string // the SHA-256, in hex, that a plugin's binary must have
+	DataDir   string            // "" if nothing is stored
+	HTTP      HTTP
 
 	Grid     Grid
 	PV       []*Device
 	Devices  []*Device // in the file's order, then those that no plugin serves
 	Storages []*Storage
 	Policies []Policy
+
+	// Notes are things to know that are not mistakes. `ems check` prints them.
+	Notes []string
+	// Partial is set if a mistake in the file cost a device, a storage or the meter.
+	Partial bool
+}
+
+// Device returns the device of that name, or nil.
+func (s *Site) Device(name string) *Device {
+	for _, d := range s.Devices {
+		if d.Name == name {
+			return d
+		}
+	}
+	return nil
+}
+
+// DeviceNames lists the names of s.Devices.
+func (s *Site) DeviceNames() []string {
+	names := make([]string, len(s.Devices))
+	for i, d := range s.Devices {
+		names[i] = d.Name
+	}
+	return names
+}
+
+// StorageOf returns the storage whose inverter is d, or nil.
+func (s *Site) StorageOf(d *Device) *Storage {
+	for _, storage := range s.Storages {
+		if storage.Inverter == d {
+			return storage
+		}
+	}
+	return nil
 }
 
 // Grid is the site's connection to the grid.
@@ -43,8 +79,19 @@ type Device struct {
 	Catalog      sdk.Catalog // with "online" and "alarms"
 	StaleAfter   time.Duration
 	AllowService bool
+	WriteBudget  int      // writes a day to each register kept in flash
 	Invert       []string // points whose sign is reversed, as for a meter fitted backwards
 	Position     Position
+}
+
+// Described reports whether d's catalog is known. It is in a Site that loaded
+// without mistakes, unless nothing was asked to describe it.
+func (d *Device) Described() bool { return len(d.Catalog.Points) > 0 }
+
+// Offers reports whether d's catalog has a point.
+func (d *Device) Offers(point string) bool {
+	_, ok := d.Catalog.Lookup(point)
+	return ok
 }
 
 // A Storage is an inverter with the batteries behind it.
@@ -59,6 +106,7 @@ type Storage struct {
 	Ramp           float64 // W/s, 0 for none
 	Deadband       float64 // W
 	Fallback       Fallback
+	Dispatch       bool // false if the inverter takes only a mode, and no power order
 	Position       Position
 }
 
@@ -83,7 +131,15 @@ func (p Position) String() string { return fmt.Sprintf("%s:%d:%d", p.File, p.Lin
 type Policy struct {
 	Use      string // the name of a shipped policy, or
 	File     string // the path of the site's own
+	With     []Argument
 	Position Position
+}
+
+// An Argument gives one of a policy's parameters its value for this site.
+type Argument struct {
+	Name, Expression string
+	Position         Position // of the name
+	Start            Position // of the expression
 }
 
 // A Ref names one point of the site model.

@@ -1,0 +1,153 @@
+package site
+
+import (
+	"fmt"
+	"math"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+	_ "time/tzdata" // small controllers often have no zone files
+
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+)
+
+// sections lists the keys of the site file in the order in which they are read.
+// Each reader is called once, with a nil node if its key is absent.
+var sections = []struct {
+	key  string
+	read func(*loader, *yamlfile.Node)
+}{
+	{"site", (*loader).readSite},
+	{"data_dir", (*loader).readDataDir},
+	{"plugin_dir", (*loader).readPluginDir},
+	{"plugins", (*loader).readPins},
+	{"devices", (*loader).readDevices},
+	{"storage", (*loader).readStorages},
+	{"policies", (*loader).readPolicies},
+	{"http", (*loader).readHTTP},
+}
+
+// A loader fills in a Site. Mistakes are recorded at their nodes, with Fail.
+type loader struct {
+	site     *Site
+	pins     []yamlfile.Pair
+	describe func(plugin string, cfg sdk.Config) (sdk.Catalog, error)
+}
+
+// Load reads and checks a site file. It asks describe for each device's catalog;
+// with a nil describe it skips the catalogs, and the checks that need them.
+//
+// The error has one line for each mistake. The Site is never nil: with mistakes
+// it holds what could be read, so that its policies can be checked too.
+func Load(path string, describe func(plugin string, cfg sdk.Config) (sdk.Catalog, error)) (*Site, error) {
+	file, err := yamlfile.Read(path)
+	if err != nil {
+		return newSite(path), err
+	}
+	return FromYAML(path, file.Root, describe), file.Err()
+}
+
+// FromYAML is Load for a site that is written inside another file, such as a
+// policy test. It leaves the mistakes with that file.
+func FromYAML(path string, root *yamlfile.Node, describe func(plugin string, cfg sdk.Config) (sdk.Catalog, error)) *Site {
+	l := &loader{site: newSite(path), describe: describe}
+	var keys []string
+	for _, section := range sections {
+		keys = append(keys, section.key)
+	}
+	if root.Keys(keys...).Need("devices") == nil {
+		l.site.Partial = true
+	}
+	for _, section := range sections {
+		section.read(l, root.Get(section.key))
+	}
+	// These may name a device that any section added.
+	l.readGrid(root.Get("site").Get("grid"), root.Get("devices"))
+	l.readPV(root.Get("site").Get("pv"))
+	return l.site
+}
+
+func newSite(path string) *Site {
+	return &Site{
+		Path:     path,
+		Name:     strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)),
+		Location: time.Local,
+		Cycle:    time.Second,
+		Lease:    10 * time.Second,
+		Grid:     Grid{ImportLimit: math.Inf(1), ExportLimit: math.Inf(1)},
+	}
+}
+
+func (l *loader) readSite(n *yamlfile.Node) {
+	s := l.site
+	n.Keys("name", "timezone", "cycle", "lease", "grid", "pv")
+	s.Name = n.Get("name").Text(s.Name)
+	if zone, ok := n.Get("timezone").Scalar(); ok {
+		if location, err := time.LoadLocation(zone); err == nil {
+			s.Location = location
+		} else {
+			n.Get("timezone").Fail("unknown time zone %q; write an IANA name, such as Europe/Berlin or UTC", zone)
+		}
+	}
+	s.Cycle = n.Get("cycle").Duration(s.Cycle, 10*time.Millisecond, time.Minute)
+	s.Lease = n.Get("lease").Duration(max(s.Lease, 3*s.Cycle), 100*time.Millisecond, 5*time.Minute)
+	if s.Lease < 2*s.Cycle {
+		n.Get("lease").Fail("a lease of %s would end if one cycle of %s came late; make it at least %s", s.Lease, s.Cycle, 2*s.Cycle)
+	}
+}
+
+func (l *loader) readDataDir(n *yamlfile.Node) { l.site.DataDir = n.Path("") }
+
+func (l *loader) readPluginDir(n *yamlfile.Node) { l.site.PluginDir = n.Path("") }
+
+var sha256Pattern = regexp.MustCompile(`^[0-9a-f]{64}$`)
+
+func (l *loader) readPins(n *yamlfile.Node) {
+	l.site.Pins = map[string]string{}
+	for _, pair := range n.Pairs() {
+		pin := pair.Value.Keys("sha256").Need("sha256")
+		sum, ok := pin.Scalar()
+		if sum = strings.ToLower(sum); ok && !sha256Pattern.MatchString(sum) {
+			pin.Fail("a SHA-256 has 64 hex digits; sha256sum ems-plugin-%s prints it", pair.Name)
+		}
+		l.site.Pins[pair.Name] = sum
+		l.pins = append(l.pins, pair)
+	}
+}
+
+func (l *loader) readPolicies(n *yamlfile.Node) {
+	for _, item := range n.Items() {
+		if item.IsScalar() {
+			item.Fail(`write "use: NAME" for a shipped policy, or "file: PATH" for your own`)
+			continue
+		}
+		use, file := item.Keys("use", "file", "with").Get("use"), item.Get("file")
+		p := Policy{Use: use.Text(""), File: file.Path("")}
+		switch {
+		case use != nil && file != nil:
+			item.Key("file").Fail(`an entry has "use" or "file", not both; start another with "- "`)
+			continue
+		case p.Use != "":
+			p.Position = Position(use.Position)
+		case p.File != "":
+			p.Position = Position(file.Position)
+		default:
+			if use == nil && file == nil {
+				item.Fail(`an entry needs "use" for a shipped policy, or "file" for your own`)
+			}
+			continue
+		}
+		for _, pair := range item.Get("with").Pairs() {
+			if expression, ok := pair.Value.Scalar(); ok {
+				p.With = append(p.With, Argument{pair.Name, expression, Position(pair.Key.Position), Position(pair.Value.At(0))})
+			}
+		}
+		l.site.Policies = append(l.site.Policies, p)
+	}
+}
+
+func (l *loader) note(at *yamlfile.Node, format string, args ...any) {
+	l.site.Notes = append(l.site.Notes, at.Position.String()+": "+fmt.Sprintf(format, args...))
+}
