@@ -1,0 +1,200 @@
+package series
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+)
+
+// A reading is one row's value, on its way from a stamp to an instant.
+type reading struct {
+	line  int
+	stamp stamp
+	wall  time.Time // the clock's reading, as if it were UTC
+	at    time.Time
+	value float64 // NaN if missing
+}
+
+// Zone reads the name of a time zone, or a fixed offset such as "+10:00" or "UTC+10".
+func Zone(name string) (*time.Location, error) {
+	if offset, ok := parseOffset(strings.ToLower(name)); ok && strings.ContainsAny(name, "+-") {
+		return time.FixedZone(name, int(offset.Seconds())), nil
+	}
+	zone, err := time.LoadLocation(name)
+	if err != nil {
+		return nil, fmt.Errorf("%q is no time zone; write one such as Europe/Berlin or UTC+10", name)
+	}
+	return zone, nil
+}
+
+// zoneOf takes the zone from the option, the heading or the site, in that order.
+func (t *Table) zoneOf(column int, option string, site *time.Location) (*time.Location, error) {
+	switch title := t.title(column); {
+	case option != "":
+		return Zone(option)
+	case hasWord(title, []string{"cest", "mesz"}):
+		return Zone("Europe/Brussels")
+	case hasWord(title, []string{"utc", "gmt"}):
+		if m := bracketed.FindStringSubmatch(title); m != nil && strings.ContainsAny(m[1], "+-") {
+			return Zone(m[1])
+		}
+		return time.UTC, nil
+	}
+	return site, nil
+}
+
+// setWalls settles the order of day and month, and puts the readings oldest first.
+func (t *Table) setWalls(readings []reading, order string) error {
+	monthFirst := order == "mdy"
+	if order == "" && slices.ContainsFunc(readings, func(r reading) bool { return r.stamp.either && r.stamp.day != r.stamp.month }) {
+		// Read the wrong way, a date is impossible, or the next day is a month away.
+		dmy, mdy := travel(readings, false), travel(readings, true)
+		if dmy == mdy && !math.IsInf(dmy, 1) {
+			s := readings[0].stamp
+			return t.errorAt(readings[0].line, "%02d/%02d/%d may have the day or the month first; set the option `date_order` to dmy or mdy", s.day, s.month, s.year)
+		}
+		monthFirst = mdy < dmy
+	}
+	forward := 0
+	for i := range readings {
+		r := &readings[i]
+		var ok bool
+		if r.wall, ok = r.stamp.wall(monthFirst); !ok {
+			return t.errorAt(r.line, "there is no such date; correct it, or set the option `date_order` to dmy or mdy")
+		}
+		if i > 0 {
+			forward += r.wall.Compare(readings[i-1].wall)
+		}
+	}
+	if forward < 0 {
+		slices.Reverse(readings)
+	}
+	return nil
+}
+
+// travel adds up the hours from row to row, and is infinite if a date is impossible.
+func travel(readings []reading, monthFirst bool) float64 {
+	hours := 0.0
+	var previous time.Time
+	for i, r := range readings {
+		wall, ok := r.stamp.wall(monthFirst)
+		if !ok {
+			return math.Inf(1)
+		} else if i > 0 {
+			hours += wall.Sub(previous).Abs().Hours()
+		}
+		previous = wall
+	}
+	return hours
+}
+
+// instants returns the first and last instant at which a zone's clocks show
+// wall. They differ in the hour that autumn repeats; the hour that spring skips has none.
+func instants(wall time.Time, zone *time.Location) (first, last time.Time, exists bool) {
+	for _, near := range [...]time.Duration{-day, day} {
+		_, offset := wall.Add(near).In(zone).Zone()
+		at := wall.Add(-time.Duration(offset) * time.Second)
+		if _, actual := at.In(zone).Zone(); actual == offset {
+			if last = at; !exists {
+				first, exists = at, true
+			}
+		}
+	}
+	return first, last, exists
+}
+
+// A placement is one way to turn the readings' clocks into instants.
+type placement struct {
+	readings   []reading // in order of time
+	impossible *reading  // the first with a value at a time that the clocks skipped
+	faults     int       // impossible times, and neighbours that are not one step apart
+}
+
+// place finds each reading's instant, in the offset that held lead before it.
+func place(readings []reading, zone *time.Location, step, lead time.Duration) placement {
+	p := placement{readings: make([]reading, 0, len(readings))}
+	seen := map[time.Time]bool{}
+	var wentBack time.Time
+	for i, r := range readings {
+		first, last, exists := instants(r.wall.Add(-lead), zone)
+		switch {
+		case r.stamp.zoned:
+			r.at = r.wall.Add(-r.stamp.offset)
+		case !exists && math.IsNaN(r.value):
+			continue
+		case !exists:
+			if p.faults++; p.impossible == nil {
+				p.impossible = &readings[i]
+			}
+			continue
+		default:
+			r.at = first.Add(lead)
+			if !first.Equal(last) {
+				if i > 0 && r.wall.Before(readings[i-1].wall) && readings[i-1].wall.Sub(r.wall) <= time.Hour {
+					wentBack = r.wall
+				}
+				if seen[r.wall] || r.wall.Sub(wentBack).Abs() < day {
+					r.at = last.Add(lead)
+				}
+				seen[r.wall] = true
+			}
+		}
+		p.readings = append(p.readings, r)
+	}
+	slices.SortStableFunc(p.readings, func(a, b reading) int { return a.at.Compare(b.at) })
+	for _, d := range distances(p.readings) {
+		if d != step {
+			p.faults++
+		}
+	}
+	return p
+}
+
+func distances(readings []reading) []time.Duration {
+	var all []time.Duration
+	for i := 1; i < len(readings); i++ {
+		all = append(all, readings[i].at.Sub(readings[i-1].at))
+	}
+	return all
+}
+
+// setInstants returns the readings in order of time. It reports whether the
+// clock changes prove that the stamps are at the end of their intervals: some
+// meters write the end in the offset in which the interval began.
+func (t *Table) setInstants(readings []reading, zone *time.Location, mayEnd bool) (placed []reading, ends bool, err error) {
+	for i := range readings {
+		readings[i].at = readings[i].wall
+	}
+	step := commonest(distances(readings))
+	p := place(readings, zone, step, 0)
+	if p.faults > 0 && mayEnd {
+		if other := place(readings, zone, step, step); other.impossible == nil && other.faults < p.faults {
+			p, ends = other, true
+		}
+	}
+	if r := p.impossible; r != nil {
+		_, offset := r.wall.Add(-day).In(zone).Zone()
+		return nil, false, t.errorAt(r.line, "clocks in %s skipped %s; if the file ignores summer time, set the option `timezone` to a fixed offset such as UTC%s",
+			zone, r.wall.Format("2006-01-02 15:04"), r.wall.In(time.FixedZone("", offset)).Format("-07:00"))
+	}
+	placed, err = t.dropRepeats(p.readings, zone)
+	return placed, ends, err
+}
+
+func (t *Table) dropRepeats(readings []reading, zone *time.Location) ([]reading, error) {
+	kept := readings[:0]
+	for _, r := range readings {
+		last := len(kept) - 1
+		switch {
+		case last < 0 || !kept[last].at.Equal(r.at):
+			kept = append(kept, r)
+		case math.IsNaN(kept[last].value):
+			kept[last] = r
+		case !math.IsNaN(r.value) && r.value != kept[last].value:
+			return nil, t.errorAt(r.line, "line %d has another value for the same time in %s; remove one, or set the option `timezone` if the clocks changed here, or `rows` if the file mixes meters", kept[last].line, zone)
+		}
+	}
+	return kept, nil
+}

@@ -1,0 +1,140 @@
+package series
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// longestHold is how long a value at irregular times stays in force.
+	longestHold = time.Hour
+	// steadyRun is the number of equal distances that show a change of step rather than gaps.
+	steadyRun = 8
+)
+
+// lengths returns the length of each reading's interval, given the distance
+// from each reading to its neighbour on the side where the interval lies.
+func lengths(distances []time.Duration) (all []time.Duration, regular bool) {
+	step := commonest(distances)
+	odd := 0
+	for _, d := range distances {
+		if d%step != 0 && step%d != 0 {
+			odd++
+		}
+	}
+	regular = odd*10 <= len(distances)
+	for i := 0; i < len(distances); {
+		d, run := distances[i], 1
+		for i+run < len(distances) && distances[i+run] == d {
+			run++
+		}
+		if d <= longestHold && (run >= steadyRun || !regular) {
+			step = d
+		}
+		for range run {
+			all = append(all, min(d, step))
+		}
+		i += run
+	}
+	return append(all, step), regular
+}
+
+// intervals gives each reading the time up to the next, or since the one before.
+func (t *Table) intervals(readings []reading, ends, energy bool) Series {
+	apart := distances(readings)
+	if ends {
+		slices.Reverse(apart)
+	}
+	long, regular := lengths(apart)
+	if ends {
+		slices.Reverse(long)
+	}
+	if !regular {
+		t.note("the times are irregular; each value holds until the next, for an hour at most")
+	}
+	s := make(Series, 0, len(readings))
+	for i, r := range readings {
+		in := Interval{r.at, r.at.Add(long[i]), r.value}
+		if ends {
+			in.Start, in.End = r.at.Add(-long[i]), r.at
+		}
+		if energy {
+			in.Value /= long[i].Hours()
+		}
+		if !math.IsNaN(in.Value) {
+			s = append(s, in)
+		}
+	}
+	return s
+}
+
+// looksLikeCounter reports whether energies are a meter's running total, and whether that is certain.
+func looksLikeCounter(readings []reading) (counter, certain bool) {
+	rises, falls := 0, 0
+	for i := 1; i < len(readings); i++ {
+		if readings[i].value > readings[i-1].value {
+			rises++
+		} else if readings[i].value < readings[i-1].value {
+			falls++
+		}
+	}
+	// Energy per interval falls about as often as it rises.
+	if rises >= 24 && falls*8 <= rises {
+		return true, falls*50 <= rises
+	}
+	if rises >= 2 && falls == 0 {
+		first, last := readings[0].value, readings[len(readings)-1].value
+		return true, first > 100*(last-first)/float64(rises)
+	}
+	return false, true
+}
+
+// differences turns a running total into power.
+func (t *Table) differences(readings []reading) Series {
+	var s Series
+	var dropped, spread int
+	from := 0
+	for i := 1; i < len(readings); i++ {
+		before, r := readings[from], readings[i]
+		switch {
+		case isSpike(before.value, readings[i:]), r.value < before.value && !isReset(before.value, readings[i:]):
+			dropped++
+			continue
+		case r.value < before.value:
+			t.note("the counter starts again at line %d; the interval before it is unknown", r.line)
+		default:
+			length := r.at.Sub(before.at)
+			if length > 3*time.Hour && r.value > before.value {
+				spread++
+			}
+			s = append(s, Interval{before.at, r.at, (r.value - before.value) / length.Hours()})
+		}
+		from = i
+	}
+	if dropped > 0 {
+		t.note("%d readings that the counter later took back are left out", dropped)
+	}
+	if spread > 0 {
+		t.note("%d times the counter was not read for over 3 hours; that energy is spread evenly", spread)
+	}
+	return s
+}
+
+// isSpike reports whether the next reading stands above the three that follow it, which carry on from before.
+func isSpike(before float64, next []reading) bool {
+	return len(next) > 3 && next[1].value >= before && next[1].value > 0 &&
+		!slices.ContainsFunc(next[1:4], func(r reading) bool { return r.value >= next[0].value })
+}
+
+// isReset tells a counter that counts up from a new start from one that dips and jumps back.
+func isReset(high float64, next []reading) bool {
+	const patience = 1000
+	low := next[0].value
+	for _, r := range next[:min(len(next), patience)] {
+		if r.value != low {
+			return r.value < high && low < 0.9*high
+		}
+	}
+	return low < 0.9*high
+}

@@ -1,0 +1,175 @@
+package series
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+	_ "time/tzdata"
+)
+
+var berlin, _ = time.LoadLocation("Europe/Berlin")
+
+func instant(t *testing.T, s string) time.Time {
+	t.Helper()
+	at, err := time.Parse(time.RFC3339, s)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return at
+}
+
+// brief writes each interval as its start in UTC, its minutes and its value.
+func brief(s Series) string {
+	var parts []string
+	for _, in := range s {
+		parts = append(parts, fmt.Sprintf("%s+%g=%.6g", in.Start.UTC().Format("01-02T15:04"), in.End.Sub(in.Start).Minutes(), in.Value))
+	}
+	return strings.Join(parts, " ")
+}
+
+const twoHours = "01-13T11:00+60=1500 01-13T12:00+60=2000"
+
+var readCases = []struct {
+	name, file string
+	quantity   Quantity
+	layout     Layout
+	want       string // the intervals, or a part of the error
+}{
+	{name: "our layout", file: "time,load (kW),pv (kW)\n2025-01-13 12:00,1.5,0\n2025-01-13 13:00,2,0", want: twoHours},
+	{name: "offsets", file: "time,load (W),load_power (W)\n2025-01-13T21:00:00+10:00,1500,1\n2025-01-13T12:00Z,2000,1", want: twoHours},
+	{name: "newest first", file: "time,load (kW)\n2025-01-13 13:00,2\n2025-01-13 12:00,1.5", want: twoHours},
+	{name: "title and total", file: "Report;13.01.2025\n\nZeit;Verbrauch [kWh];\n13.01.25 12:00;1,5;\n13.01.25 13:00;2;\nSumme;3,5;", want: twoHours},
+	{name: "thousands", file: "time;load (W)\n13.01.2025 12:00;1.500,0\n13.01.2025 13:00;2.000", want: twoHours},
+	{name: "American", file: "Date\tUsage_kW\n1/13/2025 12:00 PM\t1.5\n1/13/2025 1:00 PM\t2", want: twoHours},
+	{name: "month names", file: "time,load\n13-Jan-2025 12:00,1.5 kW\n\"January 13, 2025 13:00\",2000 W", want: twoHours},
+	{name: "date and time apart", file: "Datum;von;bis;kWh\n13.01.2025;12:00;13:00;1,5\n13.01.2025;13:00;14:00;2", want: twoHours},
+	{name: "Unix time", file: "timestamp,load (W)\n1736766000,1500\n1736769600,2000", want: twoHours},
+	{name: "spreadsheet days", file: "time,load (W)\n45670.5,1500\n45670.541666667,2000", want: twoHours},
+	{name: "zone in the heading", file: "time (UTC),load (W)\n2025-01-13 11:00,1500\n2025-01-13 12:00,2000", want: twoHours},
+	{name: "stamps at the end", file: "period end,load (W)\n2025-01-13 13:00,1500\n2025-01-13 14:00,2000", want: twoHours},
+	{name: "counter", file: "time,meter (kWh)\n2025-01-13 12:00,900\n2025-01-13 13:00,901.5\n2025-01-13 14:00,903.5", want: twoHours},
+	{name: "one entity", file: "entity_id,state,last_changed\na,1500,2025-01-13T11:00:00Z\nb,7,2025-01-13T11:00:00Z\na,2000,2025-01-13T12:00:00Z", layout: Layout{Rows: "a", Unit: "W"}, want: twoHours},
+	{
+		name: "gaps", file: "time,load (kWh)\n2025-01-13 12:00,1\n2025-01-13 12:15,\n2025-01-13 12:30,1\n2025-01-13 14:00,1",
+		want: "01-13T11:00+15=4000 01-13T11:30+15=4000 01-13T13:00+15=4000",
+	},
+	{
+		name: "counter dips and starts again", layout: Layout{Values: "counter"},
+		file: "time,load (Wh)\n2025-01-13 01:00,900\n2025-01-13 02:00,0\n2025-01-13 03:00,920\n2025-01-13 04:00,5\n2025-01-13 05:00,12",
+		want: "01-13T00:00+120=10 01-13T03:00+60=7",
+	},
+	{
+		name: "autumn", file: "time,load (W)\n2024-10-27 01:00,1\n2024-10-27 02:00,2\n2024-10-27 02:00,3\n2024-10-27 03:00,4",
+		want: "10-26T23:00+60=1 10-27T00:00+60=2 10-27T01:00+60=3 10-27T02:00+60=4",
+	},
+	{
+		name: "spring proves ends", file: "Stamp,Consumption (W)\n2024-03-31 01:45,1\n2024-03-31 02:00,2\n2024-03-31 03:15,3",
+		want: "03-31T00:30+15=1 03-31T00:45+15=2 03-31T01:00+15=3",
+	},
+	{
+		name: "midnight settles the date order", file: "time,load (W)\n02/01/2025 23:00,1\n02/02/2025 00:00,2",
+		want: "02-01T22:00+60=1 02-01T23:00+60=2",
+	},
+	{
+		name: "price ranges", quantity: Price, file: "MTU,Price [EUR/MWh]\n13.01.2025 12:00 - 13.01.2025 12:15,-5.5\n13.01.2025 12:15 - 13.01.2025 12:30,80",
+		want: "01-13T11:00+15=-0.0055 01-13T11:15+15=0.08",
+	},
+	{
+		name: "JSON objects", quantity: Price, want: "01-13T11:00+60=0.08 01-13T12:00+60=-0.001",
+		file: `{"data":[{"start_timestamp":1736766000000,"end_timestamp":1736769600000,"marketprice":80,"unit":"Eur/MWh"},{"start_timestamp":1736769600000,"end_timestamp":1736773200000,"marketprice":-1,"unit":"Eur/MWh"}]}`,
+	},
+	{name: "JSON lists", quantity: Price, file: `{"unix_seconds":[1736766000,1736769600],"price":[80,null],"unit":"EUR / MWh"}`, want: "01-13T11:00+60=0.08"},
+	{name: "JSON times", quantity: PV, file: `{"2025-01-13 12:00:00":1500,"2025-01-13 13:00:00":2000}`, layout: Layout{Unit: "W"}, want: twoHours},
+
+	{name: "date order", file: "time,load (W)\n01/02/2025 12:00,1\n01/02/2025 13:00,2", want: "f:2: 01/02/2025 may have the day or the month first; set the option `date_order`"},
+	{name: "decimal mark", file: "time;load (W)\n2025-01-13 12:00;1.500\n2025-01-13 13:00;2.000", want: "option `decimal`"},
+	{name: "no unit", file: "time,load\n2025-01-13 12:00,1\n2025-01-13 13:00,2", want: "option `unit`"},
+	{name: "two candidates", file: "time,Load A (W),Load B (W)\n2025-01-13 12:00,1,1\n2025-01-13 13:00,2,2", want: "option `column`"},
+	{name: "counter or not", file: "when,kWh\n2025-01-13 12:00,1\n2025-01-13 13:00,2\n2025-01-13 14:00,3", want: "option `values`"},
+	{name: "skipped hour", file: "time,load (W)\n2024-03-31 01:00,1\n2024-03-31 02:00,2\n2024-03-31 03:00,2", want: "`timezone` to a fixed offset such as UTC+01:00"},
+	{name: "two values", file: "time,load (W)\n2025-01-13 12:00,1\n2025-01-13 12:00,2", want: "f:3: line 2 has another value"},
+	{name: "bare commas", file: "time,load (kW)\n2025-01-13 12:00,1,5\n2025-01-13 13:00,2,0", want: "f:2: the row has 3 cells"},
+	{name: "bad number", file: "time,load (W)\n2025-01-13 12:00,1\n2025-01-13 13:00,lots", want: `f:3: "lots"`},
+	{name: "bad last date", file: "time,load (W)\n2025-01-13 12:00,1\n2025-01-13 13:00,1\n2025-01-13 25:00,1", want: `f:4: "2025-01-13 25:00" is not a date`},
+	{name: "bad first date", file: "time,load (W)\n2025-01-13 1x:00,1\n2025-01-13 13:00,1\n2025-01-13 14:00,1", want: `f:2: "2025-01-13 1x:00" is not a date`},
+	{name: "empty", file: "", want: "found no rows"},
+}
+
+func readText(file string, q Quantity, layout Layout) (Series, error) {
+	table, err := Parse("f", file, "")
+	if err != nil {
+		return nil, err
+	}
+	if q == "" {
+		q = Load
+	}
+	return table.Read(q, layout, berlin)
+}
+
+func TestRead(t *testing.T) {
+	for _, c := range readCases {
+		s, err := readText(c.file, c.quantity, c.layout)
+		if err != nil && !strings.Contains(err.Error(), c.want) || err == nil && brief(s) != c.want {
+			t.Errorf("%s: got %s, %v; want %s", c.name, brief(s), err, c.want)
+		}
+	}
+}
+
+func TestChangeOfStep(t *testing.T) {
+	file, at := "time,price\n", instant(t, "2025-09-30T00:00:00Z")
+	for i := range 24 + 96 {
+		file += at.Format(time.RFC3339) + ",0.1\n"
+		if at = at.Add(15 * time.Minute); i < 24 {
+			at = at.Add(45 * time.Minute)
+		}
+	}
+	s, err := readText(file, Price, Layout{})
+	if _, whole := s.Mean(instant(t, "2025-09-30T00:00:00Z"), at); err != nil || !whole {
+		t.Errorf("hours, then quarter-hours, leave gaps: %v", err)
+	}
+}
+
+func TestMean(t *testing.T) {
+	at := func(minute int) time.Time { return time.Unix(int64(minute)*60, 0) }
+	s := Series{{at(0), at(10), 1}, {at(10), at(30), 4}, {at(40), at(50), 9}}
+	if got, ok := s.Mean(at(5), at(20)); !ok || got != 3 {
+		t.Errorf("mean is %v, %v", got, ok)
+	}
+	for _, span := range [][2]int{{-1, 5}, {20, 45}, {45, 51}} {
+		if _, ok := s.Mean(at(span[0]), at(span[1])); ok {
+			t.Errorf("minutes %v have a gap, but a mean", span)
+		}
+	}
+}
+
+func TestReadProfile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "site.csv")
+	if err := os.WriteFile(path, []byte("\xef\xbb\xbftime,load (kW)\r\n2025-01-13 12:00,1.5\r\n2025-01-13 13:00,2\r\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if p, err := ReadProfile(path, berlin); err != nil || brief(p.Load) != twoHours || p.PV != nil {
+		t.Errorf("got %+v, %v", p, err)
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	for _, c := range readCases {
+		f.Add(c.file, c.quantity == Price)
+	}
+	f.Fuzz(func(t *testing.T, file string, price bool) {
+		q := Load
+		if price {
+			q = Price
+		}
+		s, _ := readText(file, q, Layout{})
+		for i, in := range s {
+			if !in.End.After(in.Start) || i > 0 && in.Start.Before(s[i-1].End) || math.IsNaN(in.Value) || math.IsInf(in.Value, 0) {
+				t.Fatalf("interval %d of %s is malformed", i, brief(s))
+			}
+		}
+	})
+}
