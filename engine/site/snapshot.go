@@ -19,6 +19,9 @@ type Snapshot struct {
 // Snapshot returns the model as it stands at now.
 func (m *Model) Snapshot(now time.Time) *Snapshot { return &Snapshot{Time: now, model: m} }
 
+// Site returns the site that the snapshot is of.
+func (s *Snapshot) Site() *Site { return s.model.site }
+
 // Get returns the value of a point.
 func (s *Snapshot) Get(ref Ref) sdk.Value {
 	if ref.Device == nil {

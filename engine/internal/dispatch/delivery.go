@@ -1,0 +1,92 @@
+package dispatch
+
+import (
+	"math"
+	"time"
+)
+
+// An inverter that delivers this much of its order is ordered more or less to
+// make up for it. One that delivers less is taken to have hit a ceiling.
+const leastGain, mostGain = 0.8, 1.1
+
+// delivery learns what an inverter makes of its orders. It judges only orders
+// that have had time to take effect, so lag is never taken for weakness.
+type delivery struct {
+	gainError float64 // delivered over ordered, less 1
+
+	capped    bool
+	direction float64 // in which it is capped
+	ceiling   float64 // magnitude
+
+	order   float64
+	movedAt time.Time // when the order last changed by much
+	off     float64   // -1 while it delivers too little, 1 while too much
+	offAt   time.Time
+	orders  span // magnitudes, since offAt
+}
+
+func (d *delivery) gain() float64 { return 1 + d.gainError }
+
+// of returns the power that an order should bring.
+func (d *delivery) of(order float64) float64 {
+	power := order * d.gain()
+	if d.capped && power*d.direction > d.ceiling {
+		return d.ceiling * d.direction
+	}
+	return power
+}
+
+// probe is how far a capped storage is ordered beyond its ceiling, so that its
+// recovery shows without jolting the site.
+func (d *delivery) probe(direction float64, u *unit) float64 {
+	if !d.capped || direction != d.direction {
+		return 0
+	}
+	return max(max(u.Allowed.Max, -u.Allowed.Min)/10, 2*u.step, 4*noise)
+}
+
+// noise is the least difference in power that means anything, in W.
+const noise = 50
+
+func (d *delivery) pause() { d.off, d.order = 0, 0 }
+
+func (d *delivery) learn(now time.Time, period time.Duration, order, measured, step float64) {
+	direction, ordered := math.Copysign(1, order), math.Abs(order)
+	got := measured * direction
+	tolerance := max(ordered/100, step/2, noise)
+	if math.Abs(order-d.order) > tolerance {
+		if order*d.order <= 0 {
+			d.off = 0
+		}
+		d.order, d.movedAt = order, now
+	}
+	if order == 0 {
+		return
+	}
+	if d.capped && (direction != d.direction || got > d.ceiling+2*tolerance) {
+		d.capped, d.off = false, 0
+	}
+
+	var off float64
+	if miss := got - math.Abs(d.of(order)); math.Abs(miss) > tolerance {
+		off = math.Copysign(1, miss)
+	}
+	if off != d.off {
+		d.off, d.offAt, d.orders = off, now, spanOf(ordered)
+	}
+	d.orders = d.orders.with(spanOf(ordered))
+	lasted := now.Sub(d.offAt)
+	if off == 0 || lasted < 3*period || lasted < patience && now.Sub(d.movedAt) < patience {
+		return
+	}
+
+	d.off = 0
+	switch ratio := got / d.orders.low; {
+	case off > 0:
+		d.gainError = min(max(got/d.orders.high, d.gain()), mostGain) - 1
+	case ratio >= leastGain && !d.capped:
+		d.gainError = min(ratio, d.gain()) - 1
+	case got < d.orders.low-2*tolerance:
+		d.gainError, d.capped, d.direction, d.ceiling = 0, true, direction, max(got, 0)
+	}
+}

@@ -1,0 +1,58 @@
+package guard
+
+import "math"
+
+// A Range is an interval of battery power in W, with the cause of each end.
+type Range struct {
+	Min, Max     float64
+	MinBy, MaxBy string
+}
+
+// Unbounded is the range that nothing has narrowed.
+func Unbounded() Range { return Range{Min: math.Inf(-1), Max: math.Inf(1)} }
+
+// AtLeast raises the lower end. What narrowed the range before has priority,
+// so the ends never cross.
+func (r *Range) AtLeast(x float64, by string) {
+	if x = min(x, r.Max); x > r.Min {
+		r.Min, r.MinBy = x, by
+	}
+}
+
+// AtMost lowers the upper end, likewise.
+func (r *Range) AtMost(x float64, by string) {
+	if x = max(x, r.Min); x < r.Max {
+		r.Max, r.MaxBy = x, by
+	}
+}
+
+// Narrow applies both ends of other.
+func (r *Range) Narrow(other Range) {
+	r.AtLeast(other.Min, other.MinBy)
+	r.AtMost(other.Max, other.MaxBy)
+}
+
+// Stop allows 0 W only.
+func (r *Range) Stop(by string) { r.Narrow(Range{MinBy: by, MaxBy: by}) }
+
+// Clamp returns the nearest power to x in the range, and what moved it.
+func (r Range) Clamp(x float64) (float64, string) {
+	switch {
+	case x < r.Min:
+		return r.Min, r.MinBy
+	case x > r.Max:
+		return r.Max, r.MaxBy
+	default:
+		return x, ""
+	}
+}
+
+// Holds reports whether x lies in the range.
+func (r Range) Holds(x float64) bool { return r.Min <= x && x <= r.Max }
+
+// Less is what remains of the range once others have used some of it. It
+// always holds zero: it can restrain a battery but never starts one.
+func (r Range) Less(used float64) Range {
+	r.Min, r.Max = min(r.Min-used, 0), max(r.Max-used, 0)
+	return r
+}
