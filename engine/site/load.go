@@ -26,6 +26,10 @@ var sections = []struct {
 	{"devices", (*loader).readDevices},
 	{"storage", (*loader).readStorages},
 	{"policies", (*loader).readPolicies},
+	{"tariff", (*loader).readTariff},
+	{"forecast", (*loader).readForecast},
+	{"planner", (*loader).readPlanner},
+	{"backtest", (*loader).readBacktest},
 	{"http", (*loader).readHTTP},
 }
 

@@ -27,6 +27,11 @@ type Site struct {
 	Storages []*Storage
 	Policies []Policy
 
+	Tariff   Tariff
+	Forecast Forecast
+	Planner  Planner
+	Backtest Backtest
+
 	// Notes are things to know that are not mistakes. `ems check` prints them.
 	Notes []string
 	// Partial is set if a mistake in the file cost a device, a storage or the meter.

@@ -1,0 +1,176 @@
+// Package plan learns forecasts from a site's history, and plans its battery for
+// the lowest cost. It does no I/O and reads no clock.
+//
+// A forecast is a set of scenarios. Working back from the horizon, dynamic
+// programming finds what a stored Wh is worth in each. Their mean is set against
+// each step's prices. That gives levels up to which charging pays and down to
+// which discharging pays, whatever load and PV turn out to be.
+package plan
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// A Battery is all of a site's storage, taken as one.
+type Battery struct {
+	Capacity          float64 // Wh between min_soc and max_soc
+	Charge, Discharge float64 // most power, W
+	Efficiency        float64 // one way, 0 to 1
+}
+
+// A Problem is what there is to plan. Its lists have one value for each step.
+type Problem struct {
+	Step           time.Duration
+	Import, Export []float64 // prices per kWh
+	Scenarios      []Scenario
+
+	Battery                  Battery
+	WearCost                 float64 // per kWh discharged
+	ImportLimit, ExportLimit float64 // W; PV beyond the export limit is curtailed
+	ChargeFromGrid           bool
+	DischargeToGrid          bool
+}
+
+// A Plan says how to act in each step, for any state of charge, load and PV.
+type Plan struct {
+	problem Problem
+	levels  []levels
+}
+
+// levels are stored energies in Wh, at the end of a step.
+type levels struct {
+	buy    float64 // up to here, charging from the grid pays
+	store  float64 // up to here, PV is worth more stored than sold
+	rescue float64 // up to here, PV is worth more stored than curtailed
+	use    float64 // down to here, covering the load pays
+	sell   float64 // down to here, discharging into the grid pays
+}
+
+// Solve plans over the whole horizon, and keeps the result for the first steps.
+func Solve(p Problem, steps int) *Plan {
+	plan := &Plan{problem: p, levels: make([]levels, min(steps, len(p.Import)))}
+	// An import beyond the limit costs more than any price could repay.
+	dearest := max(slices.Max(p.Import), -slices.Min(p.Import), slices.Max(p.Export), p.WearCost, 0.01)
+	overload, tie := 5*dearest, 1e-9*dearest
+
+	// What is left at the horizon saves no more than the cheapest import.
+	last := max(0, p.delivered(slices.Min(p.Import[len(p.Import)-min(len(p.Import), int(day/p.Step)):])))
+	curves := make([]curve, len(p.Scenarios))
+	for i := range curves {
+		curves[i] = append(make(curve, 0, 32), slice{p.Battery.Capacity, last})
+	}
+	var mean blend
+	for t := len(p.Import) - 1; t >= 0; t-- {
+		if t < len(plan.levels) {
+			mean.of(curves, p.Scenarios)
+			plan.levels[t] = p.levelsAt(t, &mean, tie)
+		}
+		for i, s := range p.Scenarios {
+			p.stepBack(&curves[i], t, s.Load[t]-s.PV[t], overload)
+		}
+	}
+	return plan
+}
+
+// delivered is what a stored kWh earns when discharged against a price.
+func (p *Problem) delivered(price float64) float64 {
+	return (price - p.WearCost) * p.Battery.Efficiency
+}
+
+// levelsAt breaks every tie toward self-consumption, which needs no forecast to be right.
+func (p *Problem) levelsAt(t int, worth *blend, tie float64) levels {
+	l := levels{
+		store:  worth.above(p.Export[t]/p.Battery.Efficiency - tie),
+		rescue: worth.above(-tie),
+		use:    worth.above(p.delivered(p.Import[t]) + tie),
+		sell:   math.Inf(1),
+	}
+	if p.ChargeFromGrid {
+		l.buy = worth.above(p.Import[t]/p.Battery.Efficiency + tie)
+	}
+	if p.DischargeToGrid {
+		l.sell = worth.above(p.delivered(p.Export[t]) - tie)
+	}
+	return l
+}
+
+// stepBack turns the worth of stored energy at the end of step t into that at its start.
+func (p *Problem) stepBack(c *curve, t int, net, overload float64) {
+	// The battery can move grid power from lowest to highest.
+	b := p.Battery
+	floor, ceiling := 0.0, 0.0
+	if p.DischargeToGrid {
+		floor = -p.ExportLimit
+	}
+	if p.ChargeFromGrid {
+		ceiling = p.ImportLimit
+	}
+	lowest, highest := min(net, max(net-b.Discharge, floor)), max(net, min(net+b.Charge, ceiling))
+
+	edges := [...]float64{math.Inf(-1), -p.ExportLimit, 0, p.ImportLimit, math.Inf(1)}
+	prices := [...]float64{0, p.Export[t], p.Import[t], p.Import[t] + overload}
+	hours := p.Step.Hours()
+	var charged, discharged float64
+	for i, price := range prices {
+		from, to := edges[i], edges[i+1]
+		if from < net && to > lowest {
+			energy := (min(to, net) - max(from, lowest)) * hours / b.Efficiency
+			c.add(energy, p.delivered(price))
+			discharged += energy
+		}
+		if to > net && from < highest {
+			energy := (min(to, highest) - max(from, net)) * hours * b.Efficiency
+			c.add(energy, price/b.Efficiency)
+			charged += energy
+		}
+	}
+	c.trim(charged, discharged)
+}
+
+// Steps is the number of steps that the plan covers.
+func (p *Plan) Steps() int { return len(p.levels) }
+
+// Band returns the least and the most battery power for the time that is left
+// of a step, positive on discharge. Within it the battery should follow net, the
+// load less PV. Stored is the energy above min_soc.
+func (p *Plan) Band(step int, stored, net float64, left time.Duration) (least, most float64) {
+	l, b := p.levels[step], p.problem.Battery
+	powerTo := func(level float64) float64 {
+		if level > stored {
+			return max((stored-level)/b.Efficiency/left.Hours(), -b.Charge)
+		}
+		return min((stored-level)*b.Efficiency/left.Hours(), b.Discharge)
+	}
+	// Where the plan would fill or empty the battery, the guard ends it, not a rounded state of charge.
+	least, most = min(0, powerTo(l.store)), max(0, powerTo(l.use))
+	if l.store >= b.Capacity-crumb {
+		least = -b.Charge
+	}
+	if l.use <= crumb {
+		most = b.Discharge
+	}
+	if l.sell < stored-crumb && l.sell < b.Capacity-crumb {
+		least = powerTo(l.sell)
+	}
+	if l.buy > stored+crumb {
+		most = powerTo(l.buy)
+	}
+	least = min(least, max(net+p.problem.ExportLimit, min(0, powerTo(l.rescue))))
+	most = max(most, min(net-p.problem.ImportLimit, b.Discharge))
+	return min(least, most), most
+}
+
+// Follow returns the battery's power in a step in which it keeps to its band, and the energy stored after it.
+func (p *Plan) Follow(step int, stored, net float64, left time.Duration) (power, after float64) {
+	b, hours := p.problem.Battery, left.Hours()
+	least, most := p.Band(step, stored, net, left)
+	power = min(max(net, least), most)
+	if power > 0 {
+		power = min(power, stored*b.Efficiency/hours)
+		return power, max(0, stored-power*hours/b.Efficiency)
+	}
+	power = max(power, min(0, stored-b.Capacity)/b.Efficiency/hours)
+	return power, stored - power*hours*b.Efficiency
+}

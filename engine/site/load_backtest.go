@@ -1,0 +1,47 @@
+package site
+
+import (
+	"slices"
+	"time"
+
+	"example.com/ems/internal/yamlfile"
+)
+
+// Backtest says where `ems backtest` finds measured data.
+type Backtest struct {
+	// Shared has the file, and its layout, for the quantities that are not mapped.
+	Shared Source
+	// Mapped holds the sources of "load", "pv", "price" and "export_price", where given.
+	// One without a file is in the shared file.
+	Mapped map[string]Source
+	Step   time.Duration // 0 for that of the data
+}
+
+func (l *loader) readBacktest(n *yamlfile.Node) {
+	quantities := []string{"load", "pv", "price", "export_price"}
+	n.Keys(slices.Concat(quantities, []string{"step"}, fileKeys)...)
+	b := Backtest{
+		Shared: readSource(n, Source{}),
+		Mapped: map[string]Source{},
+		Step:   n.Get("step").Duration(0, time.Minute, time.Hour),
+	}
+	if !slices.Contains([]float64{0, 1, 3, 5, 15, 30, 60}, b.Step.Minutes()) {
+		n.Get("step").Fail("a step is 1min, 3min, 5min, 15min, 30min or 1h")
+	}
+	for i, quantity := range quantities {
+		mapping, def := n.Get(quantity), Source{Layout: b.Shared.Layout}
+		if isPrice := i >= 2; isPrice {
+			def.Layout.Unit, def.Layout.Values = "", ""
+		}
+		switch {
+		case mapping.IsScalar():
+			def.Layout.Column = mapping.Text("")
+			b.Mapped[quantity] = def
+		case mapping.Get("file") != nil:
+			b.Mapped[quantity] = readSource(mapping.Keys(layoutKeys...), Source{})
+		case mapping != nil:
+			b.Mapped[quantity] = readSource(mapping.Keys(layoutKeys...), def)
+		}
+	}
+	l.site.Backtest = b
+}

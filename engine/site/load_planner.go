@@ -1,0 +1,62 @@
+package site
+
+import (
+	"time"
+
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+)
+
+// Forecast says where forecasts come from. What no source supplies is learned.
+type Forecast struct {
+	History  time.Duration // how far back to learn from
+	Load, PV Source
+}
+
+// Planner holds the planner's settings.
+type Planner struct {
+	Horizon         time.Duration
+	WearCost        float64 // per kWh discharged
+	ChargeFromGrid  bool
+	DischargeToGrid bool
+}
+
+func (l *loader) readForecast(n *yamlfile.Node) {
+	const day = 24 * time.Hour
+	supplied := func(n *yamlfile.Node) Source {
+		s := readSource(n.Keys(sourceKeys...), Source{})
+		if n != nil && !s.Given() {
+			n.Fail(`a supplied forecast needs a "file" or a "url"`)
+		}
+		return s
+	}
+	n.Keys("history", "load", "pv")
+	l.site.Forecast = Forecast{
+		History: n.Get("history").Duration(28*day, day, 120*day),
+		Load:    supplied(n.Get("load")),
+		PV:      supplied(n.Get("pv")),
+	}
+	l.addOutlook("forecast",
+		outlookPoint("load_power", "W", "Expected consumption in this step"),
+		outlookPoint("pv_power", "W", "Expected PV production in this step"),
+		outlookPoint("load_energy", "Wh", "Expected consumption in the next 24 hours"),
+		outlookPoint("pv_energy", "Wh", "Expected PV production in the next 24 hours"),
+	)
+}
+
+func (l *loader) readPlanner(n *yamlfile.Node) {
+	n.Keys("horizon", "wear_cost", "charge_from_grid", "discharge_to_grid")
+	l.site.Planner = Planner{
+		Horizon:         n.Get("horizon").Duration(48*time.Hour, 24*time.Hour, 7*24*time.Hour),
+		WearCost:        n.Get("wear_cost").Quantity(0, "", 0, largestPrice),
+		ChargeFromGrid:  n.Get("charge_from_grid").Bool(true),
+		DischargeToGrid: n.Get("discharge_to_grid").Bool(true),
+	}
+	l.addOutlook("plan",
+		sdk.Point{Name: "ready", Type: sdk.Bool, Poll: sdk.Fast, Description: "There is a plan for this step"},
+		outlookPoint("min_power", "W", "Least battery power that pays now, positive on discharge"),
+		outlookPoint("max_power", "W", "Most battery power that pays now, positive on discharge"),
+		outlookPoint("power", "W", "Battery power in this step if the forecast comes true"),
+		outlookPoint("soc", "%", "State of charge after this step if the forecast comes true"),
+	)
+}

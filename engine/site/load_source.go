@@ -1,0 +1,83 @@
+package site
+
+import (
+	"net/url"
+	"slices"
+	"time"
+
+	"example.com/ems/internal/yamlfile"
+)
+
+// A Source is a file or URL with values over time.
+type Source struct {
+	File, URL        string
+	Path             string            // to the data inside JSON
+	Headers          map[string]string // sent with the request
+	Refresh, Timeout time.Duration
+	Layout           Layout
+}
+
+// Given reports whether the source names a file or a URL.
+func (s Source) Given() bool { return s.File != "" || s.URL != "" }
+
+// A Layout settles what a file leaves in doubt. Whatever is zero is detected.
+type Layout struct {
+	Column    string  // the heading or number of the values
+	Time      string  // the heading or number of the stamps
+	Rows      string  // only rows that have this cell
+	Unit      string  // such as kW, Wh or EUR/MWh
+	Values    string  // energy is "interval" or "counter"
+	Stamp     string  // at the interval's "start" or "end"
+	DateOrder string  // "dmy" or "mdy"
+	Decimal   string  // "point" or "comma"
+	Timezone  string  // of stamps without an offset
+	Scale     float64 // multiplies the values
+}
+
+var (
+	// fileKeys hold for a whole file, and layoutKeys add those of one column.
+	fileKeys   = []string{"file", "time", "stamp", "date_order", "decimal", "timezone", "unit", "values"}
+	layoutKeys = slices.Concat(fileKeys, []string{"column", "rows", "scale"})
+	sourceKeys = slices.Concat(layoutKeys, []string{"url", "path", "headers", "refresh", "timeout"})
+)
+
+// readSource reads a source's keys from n, with defaults from def.
+func readSource(n *yamlfile.Node, def Source) Source {
+	s := Source{
+		File:    n.Get("file").Path(def.File),
+		URL:     n.Get("url").Text(""),
+		Path:    n.Get("path").Text(""),
+		Refresh: n.Get("refresh").Duration(time.Hour, time.Minute, 24*time.Hour),
+		Timeout: n.Get("timeout").Duration(10*time.Second, 100*time.Millisecond, 5*time.Minute),
+		Layout: Layout{
+			Column:    n.Get("column").Text(""),
+			Time:      n.Get("time").Text(def.Layout.Time),
+			Rows:      n.Get("rows").Text(""),
+			Unit:      n.Get("unit").Text(def.Layout.Unit),
+			Values:    n.Get("values").Enum(def.Layout.Values, "interval", "counter"),
+			Stamp:     n.Get("stamp").Enum(def.Layout.Stamp, "start", "end"),
+			DateOrder: n.Get("date_order").Enum(def.Layout.DateOrder, "dmy", "mdy"),
+			Decimal:   n.Get("decimal").Enum(def.Layout.Decimal, "point", "comma"),
+			Timezone:  n.Get("timezone").Text(def.Layout.Timezone),
+			Scale:     n.Get("scale").Quantity(1, "", -1e6, 1e6),
+		},
+	}
+	if s.Layout.Scale == 0 {
+		n.Get("scale").Fail("a scale of 0 would erase the values")
+	}
+	for _, header := range n.Get("headers").Pairs() {
+		if s.Headers == nil {
+			s.Headers = map[string]string{}
+		}
+		s.Headers[header.Name] = header.Value.Text("")
+	}
+	if s.URL == "" {
+		return s
+	}
+	if u, err := url.Parse(s.URL); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+		n.Get("url").Fail("a URL starts with https:// or http:// and a host")
+	} else if s.File != "" {
+		n.Key("url").Fail(`give "file" or "url", not both`)
+	}
+	return s
+}

@@ -1,0 +1,122 @@
+package site
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+)
+
+// A Tariff says what the grid asks for import, and pays for export.
+type Tariff struct {
+	Currency       string // a label for reports, or ""
+	Import, Export Rate
+}
+
+// A Rate gives a price per kWh for any time: (price + fee) × (1 + tax).
+type Rate struct {
+	Price   float64 // NaN if only the windows or the source give it
+	Source  Source
+	Fee     float64 // negative for export, where it is deducted
+	Tax     float64 // %
+	Windows []Window
+}
+
+// A Window gives part of the day another price or fee. The first that matches counts.
+type Window struct {
+	From, To   time.Duration // on the site's clock; To is earlier if it is on the next day
+	Days       []time.Weekday
+	Months     []time.Month
+	Price, Fee float64 // NaN for the rate's own
+}
+
+const largestPrice = 1e6
+
+var (
+	dayNames   = []string{"sun", "mon", "tue", "wed", "thu", "fri", "sat"}
+	monthNames = []string{"jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"}
+)
+
+func (l *loader) readTariff(n *yamlfile.Node) {
+	n.Keys("currency", "import", "export")
+	l.site.Tariff = Tariff{
+		Currency: n.Get("currency").Text(""),
+		Import:   readRate(n.Get("import"), math.NaN(), 1),
+		Export:   readRate(n.Get("export"), 0, -1),
+	}
+	l.addOutlook("price",
+		outlookPoint("import", "", "Price of an imported kWh now, with fees and tax"),
+		outlookPoint("export", "", "What an exported kWh earns now"),
+		outlookPoint("rank", "%", "Share of today in which import is cheaper than now"),
+		outlookPoint("min", "", "Today's lowest import price"),
+		outlookPoint("mean", "", "Today's mean import price"),
+		outlookPoint("max", "", "Today's highest import price"),
+	)
+}
+
+func readRate(n *yamlfile.Node, absent, feeSign float64) Rate {
+	if n == nil || n.IsScalar() {
+		return Rate{Price: readPrice(n, absent)}
+	}
+	n.Keys(slices.Concat([]string{"price", "windows", "fee", "tax"}, sourceKeys)...)
+	r := Rate{
+		Price:  readPrice(n.Get("price"), math.NaN()),
+		Source: readSource(n, Source{}),
+		Fee:    feeSign * readPrice(n.Get("fee"), 0),
+		Tax:    n.Get("tax").Quantity(0, "%", 0, 100),
+	}
+	if r.Source.Given() && n.Get("price") != nil {
+		n.Key("price").Fail(`the file or URL gives the price; to add to it, write "fee"`)
+	}
+	for _, item := range n.Get("windows").Items() {
+		item.Keys("from", "to", "days", "months", "price", "fee")
+		w := Window{
+			From:  yamlfile.Value(item.Get("from"), 0, parseTimeOfDay),
+			To:    yamlfile.Value(item.Get("to"), 24*time.Hour, parseTimeOfDay),
+			Price: readPrice(item.Get("price"), math.NaN()),
+			Fee:   feeSign * readPrice(item.Get("fee"), math.NaN()),
+		}
+		for _, name := range item.Get("days").OneOrMore() {
+			w.Days = append(w.Days, time.Weekday(slices.Index(dayNames, name.Enum("mon", dayNames...))))
+		}
+		for _, name := range item.Get("months").OneOrMore() {
+			w.Months = append(w.Months, time.Month(1+slices.Index(monthNames, name.Enum("jan", monthNames...))))
+		}
+		if item.Get("price") == nil && item.Get("fee") == nil {
+			item.Fail(`a window needs a "price" or a "fee"`)
+		} else if w.From == w.To {
+			item.Key("to").Fail(`the window ends as it starts; leave out "from" and "to" for the whole day`)
+		}
+		r.Windows = append(r.Windows, w)
+	}
+	return r
+}
+
+func readPrice(n *yamlfile.Node, def float64) float64 {
+	return n.Quantity(def, "", -largestPrice, largestPrice)
+}
+
+func parseTimeOfDay(s string) (time.Duration, error) {
+	if s = strings.TrimSpace(s); s == "24:00" {
+		return 24 * time.Hour, nil
+	}
+	t, err := time.Parse("15:04", s)
+	if err != nil || t.Minute()%15 != 0 {
+		return 0, fmt.Errorf(`%q is not a time on the quarter-hour, such as "06:00" or "22:15"`, s)
+	}
+	return time.Duration(t.Hour()*60+t.Minute()) * time.Minute, nil
+}
+
+// addOutlook adds one of the devices that tell policies what lies ahead. Every
+// site has them, so that a policy can give way when their points are unknown.
+func (l *loader) addOutlook(name string, points ...sdk.Point) {
+	l.add(&Device{Name: name, Catalog: sdk.Catalog{Points: points}, StaleAfter: max(15*time.Second, 3*l.site.Cycle)})
+}
+
+func outlookPoint(name, unit, description string) sdk.Point {
+	return sdk.Point{Name: name, Type: sdk.Number, Unit: unit, Poll: sdk.Fast, Description: description}
+}
