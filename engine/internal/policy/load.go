@@ -1,0 +1,140 @@
+package policy
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/policies"
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
+)
+
+// A loader builds a Set.
+type loader struct {
+	*Set
+	mistakes yamlfile.Mistakes
+	names    []string // of the policies so far
+	copies   int      // rules so far, the skipped included
+	terms    int
+	totals   sdk.Catalog // the `site.` points
+}
+
+// A policy is one entry under `policies`, while it is compiled.
+type policy struct {
+	*loader
+	name        string
+	entry       site.Policy
+	file        *yamlfile.File
+	definitions map[string]*definition
+	defined     []string // their names, in the file's order
+	sources     map[*yamlfile.Node]*source
+}
+
+// Load compiles the policies that s lists. The error has one line for each
+// mistake. It keeps quiet about what follows from a mistake in the site file.
+func Load(s *site.Site) (*Set, error) {
+	l := &loader{Set: &Set{site: s, sum: sha256.New()}, totals: s.Catalog()}
+	for i, entry := range s.Policies {
+		if i == mostPolicies {
+			l.mistakes.Add(yamlfile.Position(entry.Position), "the site has more than the limit of %d policies", mostPolicies)
+			break
+		}
+		l.load(entry)
+	}
+	if err := l.mistakes.Err(); err != nil {
+		return nil, err
+	}
+	return l.Set, nil
+}
+
+func (l *loader) load(entry site.Policy) {
+	name, file, err := open(entry)
+	if err != nil {
+		l.mistakes.Add(yamlfile.Position(entry.Position), "%v", err)
+		return
+	}
+	if entry.File != "" && !slices.Contains(l.files, entry.File) {
+		l.files = append(l.files, entry.File)
+	}
+	p := &policy{
+		loader: l, name: l.unique(name), entry: entry, file: file,
+		definitions: map[string]*definition{}, sources: map[*yamlfile.Node]*source{},
+	}
+	fmt.Fprintf(l.sum, "%q %q", p.name, file.Text)
+	for _, argument := range entry.With {
+		fmt.Fprintf(l.sum, " %q=%q", argument.Name, argument.Expression)
+	}
+	if file.Root != nil {
+		p.compile(file.Root.Keys("params", "let", "rules"))
+	}
+	for _, mistake := range file.Mistakes {
+		if p.shipped() { // the user can act only on the site file
+			mistake = yamlfile.Mistake{Position: yamlfile.Position(entry.Position), Message: name + ": " + mistake.Message}
+		}
+		l.mistakes = append(l.mistakes, mistake)
+	}
+}
+
+func open(entry site.Policy) (name string, file *yamlfile.File, err error) {
+	if entry.File != "" {
+		file, err = yamlfile.Read(entry.File)
+		if errors.Is(err, fs.ErrNotExist) {
+			err = fmt.Errorf("there is no file %s; the path is taken from the site file's folder", entry.File)
+		}
+		return strings.TrimSuffix(filepath.Base(entry.File), filepath.Ext(entry.File)), file, err
+	}
+	source, ok := policies.Source(entry.Use)
+	if !ok {
+		hint := text.Suggest(entry.Use, policies.Names())
+		if hint == "" {
+			hint = `; "ems policies" lists them, and "file:" names one of your own`
+		}
+		return "", nil, fmt.Errorf("no policy %q is shipped%s", entry.Use, hint)
+	}
+	return entry.Use, yamlfile.Parse(entry.Use+".yaml", source), nil
+}
+
+// unique numbers the second and later uses of one name.
+func (l *loader) unique(name string) string {
+	candidate := name
+	for n := 2; slices.Contains(l.names, candidate); n++ {
+		candidate = fmt.Sprintf("%s-%d", name, n)
+	}
+	l.names = append(l.names, candidate)
+	return candidate
+}
+
+func (p *policy) shipped() bool { return p.entry.File == "" }
+
+func (p *policy) compile(root *yamlfile.Node) {
+	if !p.define(root) {
+		return
+	}
+	named := map[string]*yamlfile.Node{}
+	for i, n := range root.Need("rules").Items() {
+		n.Keys(ruleKeys...)
+		name := strings.Join(strings.Fields(n.Get("name").Text(fmt.Sprintf("rule %d", i+1))), " ")
+		if first := named[name]; first != nil {
+			n.Key("name").Fail("the rule on line %d is named %q too; decisions are explained by these names", first.Line, name)
+		}
+		named[name] = n
+		if n.IsScalar() || n.IsList() {
+			continue
+		}
+		if !p.compileRule(name, n) {
+			return
+		}
+	}
+}
+
+// note records something about a rule for `ems check`.
+func (p *policy) note(rule, format string, args ...any) {
+	p.notes = append(p.notes, fmt.Sprintf("%s: %q %s", p.name, rule, fmt.Sprintf(format, args...)))
+}

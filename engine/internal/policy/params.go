@@ -1,0 +1,198 @@
+package policy
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
+)
+
+// A Param is a policy's parameter that has a fixed value, which an operator may override.
+type Param struct {
+	Name        string // such as "peak-shaving.peak"
+	Type        sdk.Type
+	Unit        string
+	Value       sdk.Value // from the site file, or the policy's default
+	Description string
+}
+
+type param struct {
+	Param
+	// checks are what its uses demand of a text: an enum's member, a time of day.
+	checks map[string]func(string) error
+}
+
+// Params lists the parameters. One that the site file ties to a point is not among them.
+func (s *Set) Params() []Param {
+	params := make([]Param, len(s.params))
+	for i, p := range s.params {
+		params[i] = p.Param
+	}
+	return params
+}
+
+// ParseParam reads an operator's value for a parameter.
+func (s *Set) ParseParam(name, written string) (sdk.Value, error) {
+	var names []string
+	for _, p := range s.params {
+		if p.Name == name {
+			v, err := p.parse(strings.TrimSpace(written))
+			if err != nil {
+				return sdk.Value{}, fmt.Errorf("%s: %w", name, err)
+			}
+			return v, nil
+		}
+		names = append(names, p.Name)
+	}
+	return sdk.Value{}, fmt.Errorf("there is no parameter %q%s", name, text.Suggest(name, names))
+}
+
+func (p *param) parse(written string) (sdk.Value, error) {
+	switch p.Type {
+	case sdk.Number:
+		if d, err := text.ParseDuration(written); err == nil && p.Unit == "s" {
+			return sdk.NumberValue(d.Seconds()), nil
+		}
+		x, err := text.ParseQuantity(written, p.Unit)
+		return sdk.NumberValue(x), err
+	case sdk.Bool:
+		b, err := strconv.ParseBool(written)
+		if err != nil {
+			return sdk.Value{}, fmt.Errorf("%q is neither true nor false", written)
+		}
+		return sdk.BoolValue(b), nil
+	}
+	for _, check := range p.checks {
+		if err := check(written); err != nil {
+			return sdk.Value{}, err
+		}
+	}
+	return sdk.TextValue(written), nil
+}
+
+// A definition is a name under `params` or `let`.
+type definition struct {
+	name    string
+	isParam bool
+	source  *source // nil if it is missing or wrong, which has been reported
+	usual   *source // the default that the site file replaced
+	param   *param  // nil unless its value is fixed
+}
+
+var identifier = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
+
+// define reads `params`, the site's `with` and `let`, and checks each once, used or not.
+func (p *policy) define(root *yamlfile.Node) bool {
+	params, lets := root.Get("params").Pairs(), root.Get("let").Pairs()
+	all := slices.Concat(params, lets)
+	if len(all) > mostDefinitions {
+		all[mostDefinitions].Key.Fail("the file has more than the limit of %d params and lets", mostDefinitions)
+		return false
+	}
+	for i, pair := range all {
+		switch {
+		case !identifier.MatchString(pair.Name), slices.Contains(keywords, pair.Name):
+			pair.Key.Fail("an expression could not refer to %q; use letters, digits and underscores, and no word of the language", pair.Name)
+		case p.definitions[pair.Name] != nil:
+			pair.Key.Fail("%q is a parameter already", pair.Name)
+		default:
+			p.definitions[pair.Name] = &definition{name: pair.Name, isParam: i < len(params), source: p.source(pair.Value)}
+			p.defined = append(p.defined, pair.Name)
+		}
+	}
+	p.applyArguments(params)
+	for _, name := range p.defined {
+		d := p.definitions[name]
+		t := p.newScope(anyMember).definition(d, place{})
+		if d.isParam && t.valid() && !t.live {
+			d.param = &param{checks: map[string]func(string) error{}, Param: Param{
+				Name: p.name + "." + name, Type: t.kind, Unit: t.unit, Value: t.constant(),
+				Description: root.Get("params").Get(name).Comment(),
+			}}
+			p.params = append(p.params, d.param)
+		}
+	}
+	return true
+}
+
+func (p *policy) applyArguments(params []yamlfile.Pair) {
+	var names []string
+	for _, pair := range params {
+		names = append(names, pair.Name)
+	}
+	for _, argument := range p.entry.With {
+		d := p.definitions[argument.Name]
+		if d == nil || !d.isParam {
+			hint := text.Suggest(argument.Name, names)
+			if hint == "" && len(names) > 0 {
+				hint = "; it has " + strings.Join(names, ", ")
+			}
+			p.mistakes.Add(yamlfile.Position(argument.Position), "%s has no parameter %q%s", p.name, argument.Name, hint)
+			continue
+		}
+		if !d.source.isRequired() {
+			d.usual = d.source
+		}
+		d.source = p.argumentSource(argument)
+	}
+	for _, pair := range params {
+		if d := p.definitions[pair.Name]; d != nil && d.source.isRequired() {
+			d.source = nil
+			p.mistakes.Add(yamlfile.Position(p.entry.Position), "%s needs with: {%s: ...} (%s)", p.name, pair.Name, pair.Value.Comment())
+		}
+	}
+}
+
+// definition compiles a param or a let for this scope's member, once.
+func (c *scope) definition(d *definition, at place) term {
+	t, done := c.compiled[d]
+	switch {
+	case done && t == nil:
+		return at.fail("%q is defined by way of itself", d.name)
+	case done:
+		return c.grow(*t, t.size, at)
+	}
+	c.compiled[d] = nil
+	before := c.size
+	result := c.compileSource(d.source)
+	if d.isParam {
+		result = c.asParam(d, result)
+	}
+	result.size = c.size - before
+	c.compiled[d] = &result
+	return result
+}
+
+// asParam holds a site's value to the type of the default, and lets an operator override it.
+func (c *scope) asParam(d *definition, t term) term {
+	if d.usual != nil {
+		if usual := c.newScope(anyMember).compileSource(d.usual); usual.valid() {
+			t = c.want(t, usual.kind, usual.unit, d.name)
+		}
+	}
+	if !t.valid() {
+		return t
+	}
+	t.words = slices.Clone(t.words)
+	for i := range t.words {
+		t.words[i].bare, t.words[i].param = false, d.param
+	}
+	if d.param == nil {
+		return t
+	}
+	key, kind, read, given := d.param.Name, t.kind, Read{Name: d.name, Unit: t.unit}, t.eval
+	t.tunable = true
+	t.eval = func(r *run) sdk.Value {
+		// An override may have outlived a change of the parameter's type.
+		if v, ok := r.params[key]; ok && kindOf(v) == kind {
+			return r.saw(read, v)
+		}
+		return r.saw(read, given(r))
+	}
+	return t
+}

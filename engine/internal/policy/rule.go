@@ -1,0 +1,218 @@
+package policy
+
+import (
+	"slices"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+)
+
+type evaluator = func(*run) sdk.Value
+
+// A rule is compiled for one member.
+type rule struct {
+	Rule
+	when, until evaluator // nil if absent, as are the next two
+	hold, every evaluator
+	effects     []effect
+	points      []site.Ref // that it may read
+	remembers   bool       // it needs its progress kept
+}
+
+// An effect is one target of a set, a limit or a do.
+type effect struct {
+	kind            Kind
+	target          site.Ref
+	value, min, max evaluator
+	// point checks a value at run time. It is nil for power, which the guard clamps.
+	point *sdk.Point
+}
+
+// compileRule adds a rule's copies to the Set. It reports false past a limit.
+func (p *policy) compileRule(name string, n *yamlfile.Node) bool {
+	checkShape(n)
+	members := p.members(name, n.Get("each"))
+	if p.copies += len(members); p.copies > mostRules {
+		n.Fail("the site has more than the limit of %d rules, counting each member", mostRules)
+		return false
+	}
+	scopes := make([]*scope, len(members))
+	for i, m := range members {
+		c := p.newScope(m)
+		r := c.rule(n)
+		r.Rule = Rule{Name: name, Policy: p.name, Position: site.Position(n.Position), ID: p.name + "/" + name}
+		if m.device != nil {
+			r.Member = m.device.Name
+			r.ID += "/" + r.Member
+		}
+		if len(c.lacks) == 0 && c.complete && (m.device != nil || m == member{}) {
+			p.rules = append(p.rules, r)
+		}
+		scopes[i], c.compiled = c, nil
+	}
+	p.reportLacks(name, scopes)
+	if p.terms > mostSetTerms {
+		n.Fail("the site's policies have more than the limit of %d terms in all", mostSetTerms)
+		return false
+	}
+	return true
+}
+
+func checkShape(n *yamlfile.Node) {
+	effects := 0
+	for _, key := range []string{"set", "limit", "do"} {
+		value := n.Get(key)
+		if value != nil {
+			effects++
+		}
+		if value.IsNull() || value.IsMap() && len(value.Pairs()) == 0 || value.IsList() && len(value.Items()) == 0 {
+			value.Fail("%q is empty; indent its targets below it", key)
+		}
+	}
+	misspelled := slices.ContainsFunc(n.Pairs(), func(p yamlfile.Pair) bool { return !slices.Contains(ruleKeys, p.Name) })
+	for _, c := range [][2]string{{"until", "when"}, {"for", "when"}, {"every", "do"}} {
+		if n.Get(c[0]) != nil && n.Get(c[1]) == nil && !misspelled {
+			n.Key(c[0]).Fail("%q needs a %q in the same rule", c[0], c[1])
+		}
+	}
+	if effects == 0 && !misspelled {
+		n.Fail(`a rule needs "set", "limit" or "do"`)
+	}
+}
+
+var ruleKeys = []string{"name", "each", "when", "until", "for", "set", "limit", "do", "every"}
+
+func (c *scope) rule(n *yamlfile.Node) *rule {
+	c.complete = true
+	r := &rule{
+		when:  c.value(n.Get("when"), sdk.Bool, "", `"when"`).eval,
+		until: c.value(n.Get("until"), sdk.Bool, "", `"until"`).eval,
+		hold:  c.duration(n.Get("for"), `"for"`),
+		every: c.duration(n.Get("every"), `"every"`),
+	}
+	// A relay closes before power flows, and a rule's limit binds its own set.
+	for _, item := range n.Get("do").OneOrMore() {
+		r.effects = append(r.effects, c.do(item)...)
+	}
+	r.remembers = r.until != nil || r.hold != nil || len(r.effects) > 0
+	for _, pair := range n.Get("limit").Pairs() {
+		r.effects = append(r.effects, c.limit(pair)...)
+	}
+	for _, pair := range n.Get("set").Pairs() {
+		r.effects = addSets(pair.Key, r.effects, c.set(pair))
+	}
+	r.points = c.points
+	return r
+}
+
+// value compiles the expression of an optional key.
+func (c *scope) value(n *yamlfile.Node, kind sdk.Type, unit, user string) term {
+	if n == nil {
+		return term{}
+	}
+	t := c.want(c.expression(c.source(n)), kind, unit, user)
+	c.complete = c.complete && t.valid()
+	return t
+}
+
+func (c *scope) duration(n *yamlfile.Node, user string) evaluator {
+	t := c.value(n, sdk.Number, "s", user)
+	if !t.valid() {
+		return nil
+	}
+	if t.live {
+		t.at.fail("%s needs a fixed time, such as 2min, or a parameter", user)
+	} else if seconds, _ := t.constant().Number(); seconds < 0 {
+		t.at.fail("%s needs a time that is not negative", user)
+	}
+	return t.eval
+}
+
+func (c *scope) do(n *yamlfile.Node) []effect {
+	if n.IsNull() {
+		return nil
+	}
+	calls := []yamlfile.Pair{{Key: n}}
+	if n.IsMap() {
+		calls = n.Pairs()
+	}
+	var effects []effect
+	for _, call := range calls {
+		ref, at, ok := c.target(call.Key)
+		switch takesOne := len(ref.point.Members) > 0; {
+		case !ok:
+		case ref.point.Type != sdk.Action:
+			at.fail(`%s is not an action; give it a value under "set"`, ref.point.Name)
+		case takesOne && call.Value == nil:
+			at.fail("%s takes a value, as in do: {%[1]s: %s}", ref.point.Name, ref.point.Members[0])
+		case takesOne:
+			effects = append(effects, ref.effects(effect{kind: KindDo, value: c.setpoint(call.Value, ref).eval})...)
+		case call.Value != nil:
+			at.fail("%s takes no value; write do: %[1]s", ref.point.Name)
+		default:
+			effects = append(effects, ref.effects(effect{kind: KindDo})...)
+		}
+	}
+	return effects
+}
+
+func (c *scope) set(pair yamlfile.Pair) []effect {
+	ref, at, ok := c.target(pair.Key)
+	switch {
+	case !ok:
+		c.expression(c.source(pair.Value))
+	case ref.point.IsAction():
+		at.fail(`%s is an action; run it with "do"`, ref.point.Name)
+	default:
+		return ref.effects(effect{kind: KindSet, value: c.setpoint(pair.Value, ref).eval})
+	}
+	return nil
+}
+
+func (c *scope) limit(pair yamlfile.Pair) []effect {
+	ref, at, ok := c.target(pair.Key)
+	if ok && !ref.isPower() {
+		at.fail("a limit is for power: site.grid_power, site.dispatch_power or an inverter's dispatch_power, not %s", ref.point.Name)
+		return nil
+	}
+	bounds := pair.Value
+	if bounds.IsScalar() || bounds.IsNull() || bounds.IsMap() && len(bounds.Pairs()) == 0 {
+		bounds.Fail(`a limit needs "min", "max" or both, as in {max: 50kW}`)
+		return nil
+	}
+	bounds.Keys("min", "max")
+	least, most := c.value(bounds.Get("min"), sdk.Number, "W", `"min"`), c.value(bounds.Get("max"), sdk.Number, "W", `"max"`)
+	if crossed(least, most) {
+		least.at.fail(`"min" is above "max"; export and charging are negative`)
+	}
+	return ref.effects(effect{kind: KindLimit, min: least.eval, max: most.eval})
+}
+
+// setpoint compiles a value for a control, and checks a fixed one at once.
+func (c *scope) setpoint(n *yamlfile.Node, ref reference) term {
+	t := c.value(n, pointKind(ref.point), ref.point.Unit, ref.point.Name)
+	if t.valid() && t.kind == sdk.Text {
+		return c.among(t, &ref.point)
+	}
+	// A shipped policy's default must not rule out a small inverter.
+	if t.valid() && !t.live && (!t.tunable || !ref.isPower()) {
+		if err := ref.point.Check(t.constant()); err != nil {
+			return t.at.fail("%v", err)
+		}
+	}
+	return t
+}
+
+// addSets adds sets to effects, refusing one that the same rule would always overrule.
+func addSets(at *yamlfile.Node, effects, sets []effect) []effect {
+	for _, set := range sets {
+		for _, earlier := range effects {
+			a, b := earlier.target, set.target
+			if earlier.kind == KindSet && a.Device == b.Device && (a.Device == nil || a == b || takesInverter(a.Point) && takesInverter(b.Point)) {
+				at.Fail("this rule sets %s already, which rules out %s", a, b)
+			}
+		}
+	}
+	return append(effects, sets...)
+}

@@ -1,0 +1,99 @@
+package policy
+
+import (
+	"slices"
+
+	"github.com/expr-lang/expr/ast"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+)
+
+// target resolves what a rule writes to. A param or a let may stand for it.
+func (c *scope) target(n *yamlfile.Node) (ref reference, at place, ok bool) {
+	defer func() { c.present, c.complete = nil, c.complete && ok }()
+	c.present = c.source(n)
+	for hops := 0; c.present != nil && hops < len(c.defined); hops++ {
+		name, isName := c.present.tree.(*ast.IdentifierNode)
+		if !isName || c.definitions[name.Value] == nil {
+			break
+		}
+		c.present = c.definitions[name.Value].source
+	}
+	if c.present == nil {
+		return ref, at, false
+	}
+	p, ok := c.path(c.present.tree)
+	switch {
+	case !ok:
+	case p.point == "":
+		p.at.fail("a target is written DEVICE.POINT, not %q", p.owner)
+	case p.owner == "now", p.owner == "storage" && c.device(p) == nil:
+		p.at.fail("%s.%s is read-only", p.owner, p.point)
+	default:
+		if ref, ok = c.resolve(p); ok && c.writable(ref, p) {
+			return ref, p.at, true
+		}
+	}
+	return reference{}, at, false
+}
+
+func (c *scope) writable(ref reference, p path) bool {
+	name := ref.point.Name
+	switch {
+	case ref.point.Class == sdk.ReadOnly:
+		p.at.fail("%s is read-only%s", name, listControls(ref))
+		return false
+	case ref.point.Class != sdk.Control:
+		p.at.fail("%s is a %s point, which only an operator may write%s", name, ref.point.Class, listControls(ref))
+		return false
+	}
+	for _, d := range ref.devices {
+		storage, reason := c.site.StorageOf(d), ""
+		switch {
+		case d == nil && !slices.ContainsFunc(c.site.Storages, func(s *site.Storage) bool { return s.Dispatch }):
+			reason = name + " needs a storage that takes a power order"
+		case d == nil || !takesInverter(ref.name):
+		case storage == nil:
+			reason = d.Name + ` is not listed under "storage", and only an inverter there takes ` + ref.name
+		case ref.name == "dispatch_power" && !storage.Dispatch:
+			reason = d.Name + ` has "dispatch: false", so it takes only a mode`
+		}
+		if reason != "" {
+			c.lack(p.at, reason, c.site.Partial || c.shipped() || c.member.device != nil)
+			return false
+		}
+	}
+	return true
+}
+
+func listControls(ref reference) string {
+	if len(ref.devices) == 0 || ref.devices[0] == nil {
+		return "; the site's controls are grid_power and dispatch_power"
+	}
+	list, separator := "", "; its controls are "
+	for _, p := range ref.devices[0].Catalog.Points {
+		if p.Class == sdk.Control {
+			list, separator = list+separator+p.Name, ", "
+		}
+	}
+	return list
+}
+
+func takesInverter(point string) bool { return point == "dispatch_power" || point == "mode" }
+
+func (ref reference) isPower() bool { return ref.devices[0] == nil || ref.name == "dispatch_power" }
+
+// effects returns a copy of e for each device that ref stands for.
+func (ref reference) effects(e effect) []effect {
+	var effects []effect
+	for _, d := range ref.devices {
+		e.target = site.Ref{Device: d, Point: ref.name}
+		if !ref.isPower() {
+			e.point = &ref.point
+		}
+		effects = append(effects, e)
+	}
+	return effects
+}
