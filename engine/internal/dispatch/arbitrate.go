@@ -1,6 +1,8 @@
 package dispatch
 
 import (
+	"strconv"
+
 	"example.com/ems/engine/internal/guard"
 	"example.com/ems/engine/internal/policy"
 	"example.com/ems/engine/site"
@@ -79,7 +81,7 @@ func (r *round) partOf(total bounds, u *unit) guard.Range {
 
 // limit narrows what is left to the rules below.
 func (r *round) limit(intent *policy.Intent) {
-	by := "the limit " + quoted(intent.Rule.Name)
+	by := "the limit " + strconv.Quote(intent.Rule.Name)
 	floor, ceiling := intent.Min, intent.Max
 	if intent.Target.Point == "grid_power" {
 		floor, ceiling = r.asBatteryPower(intent.Max), r.asBatteryPower(intent.Min)
@@ -167,5 +169,3 @@ func (r *round) fallBack() {
 	power, limitedBy := need.Clamp(0)
 	r.share(idle, power, limitedBy)
 }
-
-func quoted(name string) string { return `"` + name + `"` }

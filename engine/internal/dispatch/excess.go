@@ -12,7 +12,7 @@ const (
 	// graceTime is how long measured power may stay outside a limit before the
 	// guard raises an alarm or takes an inverter over.
 	graceTime = 5 * time.Second
-	// derateTime is how long an order stays lowered after it drew too much.
+	// derateTime is the least that an order stays lowered after it drew too much.
 	derateTime = 10 * time.Minute
 )
 
@@ -40,10 +40,10 @@ type excess struct {
 // watch returns the limit that has been exceeded for too long, or "". If an
 // order inside the limit goes on drawing more than it, the order is lowered.
 func (e *excess) watch(now time.Time, verdict guard.Verdict, measured sdk.Value, last lastOrder, step float64) string {
-	if now.Sub(e.cutAt) > derateTime {
-		e.cut = 0
-	}
 	power, known := measured.Number()
+	if known && e.cut > 0 && now.Sub(e.cutAt) >= derateTime {
+		e.relax(now, verdict.BMS, power, last.power, step)
+	}
 	limit := beyond(verdict.BMS, power, step)
 	if !known || verdict.Blind || limit == "" {
 		e.since = time.Time{}
@@ -64,6 +64,17 @@ func (e *excess) watch(now time.Time, verdict guard.Verdict, measured sdk.Value,
 		e.cut, e.cutAt = min(max(e.cut, 1-last.power/bound)+(power-bound)/bound, 1), now
 	}
 	return limit
+}
+
+// relax gives back as much of the cut as the battery is measured to have to spare.
+func (e *excess) relax(now time.Time, bms guard.Range, power, order, step float64) {
+	bound, _ := bms.Clamp(math.Inf(int(e.direction)))
+	if bound == 0 || (order+e.direction*step)/bound < 1-e.cut {
+		return // the cut is not what holds the order
+	}
+	if spare := 0.95 - power/bound; spare > 0 {
+		e.cut, e.cutAt = max(e.cut-spare, 0), now
+	}
 }
 
 func (e *excess) derate(box *guard.Range, bms guard.Range) {

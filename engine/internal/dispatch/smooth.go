@@ -46,7 +46,7 @@ func (r *round) smooth() {
 		switch {
 		case u.Safety || !u.last.held || u.Power == from:
 		case math.Abs(u.Power-from) < u.Deadband:
-			u.order(from, "the deadband")
+			u.order(from, "")
 		case r.tooSoon(u):
 			u.order(from, "")
 		}

@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"example.com/ems/engine/internal/guard"
+	"example.com/ems/engine/internal/policy"
+	"example.com/ems/engine/site"
+)
+
+// actions remembers when each running rule last had its action.
+type actions map[actionKey]ran
+
+type actionKey struct {
+	rule   string
+	target site.Ref
+}
+
+type ran struct{ since, at time.Time }
+
+// decideActions runs the actions that are due. One that cannot run now stays due.
+func (d *Decider) decideActions(snap *site.Snapshot, decision *Decision, intents []*policy.Intent, prev actions) actions {
+	if len(intents) == 0 {
+		return nil
+	}
+	next := make(actions, len(intents))
+	for _, intent := range intents {
+		key := actionKey{intent.Rule.ID, intent.Target}
+		last, hasRun := prev[key]
+		if hasRun {
+			next[key] = last
+		}
+		// A quarter of a cycle early is nearer than a whole one late.
+		again := intent.Every > 0 && snap.Time.Sub(last.at) >= intent.Every-d.site.Cycle/4
+		if intent.Unknown != "" || hasRun && last.since.Equal(intent.Since) && !again {
+			continue
+		}
+		if reason := refusal(snap, decision, intent.Target); reason != "" {
+			d.suspend(decision, intent, reason)
+			continue
+		}
+		next[key] = ran{intent.Since, snap.Time}
+		c := d.command(intent)
+		c.Action = true
+		if !slices.ContainsFunc(decision.Commands, func(o Command) bool { return o.device == c.device && o.Point == c.Point }) {
+			decision.Commands = append(decision.Commands, c)
+		}
+	}
+	return next
+}
+
+// refusal says why an action must wait, or "".
+func refusal(snap *site.Snapshot, decision *Decision, action site.Ref) string {
+	battery := action.Device
+	if !snap.Online(battery) {
+		return battery.Name + " is offline"
+	}
+	if action.Point != "sleep" {
+		return ""
+	}
+	if !guard.Resting(snap, battery) {
+		return "a battery is put to sleep only at measured zero power"
+	}
+	for i, storage := range snap.Site().Storages {
+		if slices.Contains(storage.Batteries, battery) && i < len(decision.Commands) {
+			if order, _ := decision.Commands[i].Sent.Number(); order != 0 {
+				return storage.Inverter.Name + " is ordered to draw on it"
+			}
+		}
+	}
+	return ""
+}

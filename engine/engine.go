@@ -1,0 +1,150 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"example.com/ems/engine/internal/host"
+	"example.com/ems/engine/site"
+	"example.com/ems/sdk"
+)
+
+// Options say how an Engine runs.
+type Options struct {
+	// Shadow decides as usual, but sends devices nothing except reads.
+	Shadow bool
+	// StateDir is where drivers keep what must outlive their process.
+	StateDir string
+	Log      hclog.Logger
+	// Trace, unless nil, is told of each frame on each link.
+	Trace func(device string, sent bool, frame []byte, meaning string)
+
+	drivers map[string]sdk.Driver // served in this process, by tests on virtual time
+}
+
+// An Engine controls one site. Its methods are safe for concurrent use.
+type Engine struct {
+	site    *site.Site
+	host    *host.Host
+	options Options
+	wake    chan struct{} // asks for a decision before the next cycle
+
+	mu       sync.Mutex
+	served   []*site.Device // by their index in the host
+	model    *site.Model
+	links    []link // by device index
+	decider  *Decider
+	operator Operator
+	state    State
+	decision Decision
+	raised   []Alarm // from outside the engine
+	watch    []site.Ref
+	stats    Stats
+}
+
+// Open loads and checks a site and its policies, reporting all their mistakes.
+// It starts the plugins, but touches no device.
+func Open(ctx context.Context, path string, options Options) (*Engine, error) {
+	if options.Log == nil {
+		options.Log = hclog.NewNullLogger()
+	}
+	file, _ := site.Load(path, nil) // its mistakes come again below
+	e := &Engine{options: options, wake: make(chan struct{}, 1)}
+	e.host = host.New(host.Options{
+		PluginDir: file.PluginDir, Pins: file.Pins, Lease: file.Lease, StateDir: options.StateDir,
+		ReadOnly: options.Shadow, Trace: options.Trace, Log: options.Log, Drivers: options.drivers,
+	})
+
+	var siteErr, policyErr error
+	e.site, siteErr = site.Load(path, func(plugin string, config sdk.Config) (sdk.Catalog, error) {
+		return e.host.Describe(ctx, plugin, config)
+	})
+	e.decider, policyErr = NewDecider(e.site)
+	if err := errors.Join(siteErr, policyErr); err != nil {
+		e.Close()
+		return nil, err
+	}
+	e.model, e.links = site.NewModel(e.site), make([]link, len(e.site.Devices))
+	return e, nil
+}
+
+// Load returns a checked site with its devices' catalogs, touching no device.
+func Load(ctx context.Context, path string) (*site.Site, error) {
+	file, _ := site.Load(path, nil)
+	plugins := host.New(host.Options{PluginDir: file.PluginDir, Pins: file.Pins, Log: hclog.NewNullLogger()})
+	defer plugins.Close()
+	s, err := site.Load(path, func(plugin string, config sdk.Config) (sdk.Catalog, error) {
+		return plugins.Describe(ctx, plugin, config)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Describe returns the catalog of every family of device that a plugin knows.
+// It looks for the plugin in dir first.
+func Describe(ctx context.Context, plugin, dir string) (sdk.Catalog, error) {
+	plugins := host.New(host.Options{PluginDir: dir, Log: hclog.NewNullLogger()})
+	defer plugins.Close()
+	return plugins.Describe(ctx, plugin, sdk.Config{})
+}
+
+// Close applies every fallback and ends the plugins.
+func (e *Engine) Close() { e.host.Close() }
+
+// Site returns the site, which must not be modified.
+func (e *Engine) Site() *site.Site { return e.site }
+
+// View calls f with the model as it stands and the last decision. The loop waits
+// meanwhile, so f must only copy what it needs.
+func (e *Engine) View(f func(*site.Snapshot, Decision)) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	f(e.model.Snapshot(time.Now()), e.decision)
+}
+
+// Operate replaces what the operator has put above the policies, with effect at once.
+func (e *Engine) Operate(operator Operator) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.operator = operator
+	e.decideSoon()
+}
+
+// Feed gives values, read at the given time, to a device that no plugin serves.
+func (e *Engine) Feed(device *site.Device, values sdk.Sample, at time.Time) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.model.Set(device, values, at)
+}
+
+// Watch has points read at every poll, as those that policies read are.
+func (e *Engine) Watch(points ...site.Ref) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.watch = append(e.watch, points...)
+	e.rewatch()
+}
+
+// SetAlarm raises an alarm of the site's, or clears it if cause is nil.
+func (e *Engine) SetAlarm(name string, cause error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.raised = slices.DeleteFunc(e.raised, func(a Alarm) bool { return a.Name == name })
+	if cause != nil {
+		e.raised = append(e.raised, Alarm{"site", name, cause.Error()})
+	}
+}
+
+func (e *Engine) decideSoon() {
+	select {
+	case e.wake <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,70 @@
+package engine
+
+import (
+	"slices"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/sdk"
+)
+
+// Policies describes the policies in force.
+type Policies struct {
+	Checksum string   `json:"checksum"`
+	Rules    []Rule   `json:"rules"`
+	Params   []Param  `json:"params"`
+	Files    []string `json:"-"` // the site's own
+	Notes    []string `json:"-"` // things to know that are not mistakes
+}
+
+// A Param is a policy's parameter, with the value that the files give it.
+type Param struct {
+	Name        string    `json:"name"` // such as "peak-shaving.peak"
+	Type        sdk.Type  `json:"type"`
+	Unit        string    `json:"unit,omitempty"`
+	Value       sdk.Value `json:"value"`
+	Description string    `json:"description,omitempty"`
+}
+
+// Policies describes the policies in force.
+func (e *Engine) Policies() Policies {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	set := e.decider.policies
+	p := Policies{
+		Checksum: set.Checksum(), Rules: e.decider.Rules(), Files: set.Files(),
+		Notes: slices.Concat(e.site.Notes, set.Notes()),
+	}
+	for _, param := range set.Params() {
+		p.Params = append(p.Params, Param{param.Name, param.Type, param.Unit, param.Value, param.Description})
+	}
+	return p
+}
+
+// ParseParam reads a value for a policy's parameter, such as "40kW".
+func (e *Engine) ParseParam(name, value string) (sdk.Value, error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.decider.policies.ParseParam(name, value)
+}
+
+// Reload reads the site file's `policies` and their files again. They take
+// effect together, between two decisions; after an error the old ones go on.
+func (e *Engine) Reload() error {
+	file, err := site.Load(e.site.Path, nil)
+	if err != nil {
+		return err
+	}
+	next := *e.site
+	next.Policies = file.Policies
+	decider, err := NewDecider(&next)
+	if err != nil {
+		return err
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	decider.dispatcher = e.decider.dispatcher
+	e.decider = decider
+	e.rewatch()
+	e.decideSoon()
+	return nil
+}

@@ -1,0 +1,52 @@
+package site
+
+import (
+	"fmt"
+	"strings"
+
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
+)
+
+// Find returns the device of that name, or an error with the nearest match.
+func (s *Site) Find(name string) (*Device, error) {
+	if d := s.Device(name); d != nil {
+		return d, nil
+	}
+	return nil, fmt.Errorf("the site has no device %q%s", name, text.Suggest(name, s.DeviceNames()))
+}
+
+// Resolve finds the point that a name such as "bms.soc" or "site.soc" stands for.
+func (s *Site) Resolve(name string) (Ref, sdk.Point, error) {
+	device, point, found := strings.Cut(name, ".")
+	if !found {
+		return Ref{}, sdk.Point{}, fmt.Errorf("%q is not a point; write DEVICE.POINT, such as site.grid_power", name)
+	}
+	ref := Ref{Point: point}
+	if device != "site" {
+		var err error
+		if ref.Device, err = s.Find(device); err != nil {
+			return Ref{}, sdk.Point{}, err
+		}
+	}
+	p, err := s.Point(ref)
+	return ref, p, err
+}
+
+// Point returns the catalog's entry for ref, or an error with the nearest match.
+func (s *Site) Point(ref Ref) (sdk.Point, error) {
+	owner, catalog := "site", sdk.Catalog{}
+	if ref.Device == nil {
+		catalog = s.Catalog()
+	} else {
+		owner, catalog = ref.Device.Name, ref.Device.Catalog
+	}
+	if p, ok := catalog.Lookup(ref.Point); ok && len(p.Counts) == 0 {
+		return p, nil
+	}
+	names := make([]string, len(catalog.Points))
+	for i, p := range catalog.Points {
+		names[i] = strings.ReplaceAll(p.Name, "[]", "[1]")
+	}
+	return sdk.Point{}, fmt.Errorf("%s has no point %q%s", owner, ref.Point, text.Suggest(ref.Point, names))
+}

@@ -1,0 +1,90 @@
+package site
+
+import (
+	"testing"
+	"time"
+
+	"example.com/ems/sdk"
+)
+
+var start = time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC)
+
+func second(n int) time.Time { return start.Add(time.Duration(n) * time.Second) }
+
+func addDevice(s *Site, name string, points ...string) *Device {
+	d := &Device{Name: name, Index: len(s.Devices), StaleAfter: 5 * time.Second}
+	for _, name := range points {
+		p, _ := sdk.Standard(name)
+		d.Catalog.Points = append(d.Catalog.Points, p)
+	}
+	s.Devices = append(s.Devices, d)
+	return d
+}
+
+func numbers(values map[string]float64) sdk.Sample {
+	sample := sdk.Sample{}
+	for name, x := range values {
+		sample[name] = sdk.NumberValue(x)
+	}
+	return sample
+}
+
+func wantValue(t *testing.T, m *Model, at int, ref Ref, want string) {
+	t.Helper()
+	if got := m.Snapshot(second(at)).Get(ref).String(); got != want {
+		t.Errorf("%s at %d s is %s, want %s", ref, at, got, want)
+	}
+}
+
+func TestEachValueHasItsOwnAge(t *testing.T) {
+	s := &Site{}
+	d := addDevice(s, "bms", "soc", "battery_voltage")
+	d.Catalog.Points = append(d.Catalog.Points, sdk.Point{Name: "cycles", Poll: sdk.Slow}, sdk.Point{Name: "cells", Poll: sdk.Once})
+	m := NewModel(s)
+	soc, voltage := Ref{d, "soc"}, Ref{d, "battery_voltage"}
+	wantValue(t, m, 0, Ref{d, "online"}, "false")
+
+	m.Polled(d, numbers(map[string]float64{"soc": 50, "battery_voltage": 52}), nil, second(0))
+	m.Fetched(d, numbers(map[string]float64{"cycles": 7, "cells": 16}), second(0))
+	for at := 1; at <= 6; at++ {
+		m.Polled(d, nil, []string{"soc"}, second(at))
+	}
+	wantValue(t, m, 5, soc, "50")
+	wantValue(t, m, 6, soc, "unknown")
+	wantValue(t, m, 6, voltage, "52")
+	wantValue(t, m, 6, Ref{d, "cycles"}, "7")
+
+	m.Polled(d, nil, nil, second(200))
+	wantValue(t, m, 200, soc, "50")
+	wantValue(t, m, 200, Ref{d, "cycles"}, "unknown")
+	wantValue(t, m, 200, Ref{d, "cells"}, "16")
+
+	for _, point := range []string{"soc", "battery_voltage", "cells"} {
+		wantValue(t, m, 206, Ref{d, point}, "unknown")
+	}
+}
+
+func TestSiteTotals(t *testing.T) {
+	s := &Site{}
+	meter := addDevice(s, "meter", "grid_power", "pv_power")
+	meter.Invert = []string{"grid_power"}
+	big := addDevice(s, "big", "soc", "capacity", "battery_power", "max_charge_power", "force_charge")
+	small := addDevice(s, "small", "soc", "battery_voltage", "battery_current", "max_charge_current")
+	s.Grid.Meter, s.PV = meter, []*Device{meter}
+	s.Storages = []*Storage{{Batteries: []*Device{big}}, {Batteries: []*Device{big}}, {Batteries: []*Device{small}, Capacity: 10_000}}
+
+	m := NewModel(s)
+	m.Set(meter, numbers(map[string]float64{"grid_power": -1000, "pv_power": 4000}), second(3))
+	m.Set(big, numbers(map[string]float64{"soc": 80, "capacity": 30_000, "battery_power": -2000, "max_charge_power": 9000}), second(3))
+	m.Set(big, sdk.Sample{"force_charge": sdk.BoolValue(true)}, second(3))
+	m.Set(small, numbers(map[string]float64{"soc": 40, "battery_voltage": 50, "battery_current": 10, "max_charge_current": 20}), second(0))
+	for point, want := range map[string]string{
+		"grid_power": "1000", "battery_power": "-1500", "load_power": "3500", "soc": "70", "capacity": "40000",
+		"max_charge_power": "10000", "force_charge": "true", "fault": "false",
+	} {
+		wantValue(t, m, 3, Ref{Point: point}, want)
+	}
+	for point, want := range map[string]string{"grid_power": "1000", "battery_power": "unknown", "load_power": "unknown", "soc": "unknown"} {
+		wantValue(t, m, 6, Ref{Point: point}, want)
+	}
+}
