@@ -1,0 +1,205 @@
+package modbus
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/modbus/internal/wire"
+	"example.com/ems/sdk/serial"
+)
+
+// lineTransport speaks RTU or ASCII. Their replies do not name their requests,
+// so it must rule out echoes, repeats and late replies by itself.
+type lineTransport struct {
+	bus   *bus
+	frame func([]byte, wire.Frame) []byte
+	find  func([]byte, wire.Measure) (wire.Frame, int)
+
+	ledgers map[int]*ledger // by unit
+	echoes  bool            // the adapter hears its own requests
+
+	in   []byte
+	echo []byte // the request's frame, until its echo has been seen
+	last time.Time
+}
+
+// leastPatience exceeds any one exchange of another process at default settings.
+const leastPatience = 3 * time.Second
+
+func (t *lineTransport) exchange(ctx context.Context, c *Client, request []byte) ([]byte, error) {
+	book := t.ledger(c.link.Unit)
+	if pause := book.embargo(request); pause > 0 {
+		return nil, &askAgain{cause: unsure(c.link), pause: pause}
+	}
+	if err := t.bus.connect(ctx, c.link); err != nil {
+		return nil, err
+	}
+	if port, ok := t.bus.stream.(*serial.Port); ok {
+		err := port.Lock(ctx, c.link.Line, max(leastPatience, 2*c.link.Timeout))
+		switch {
+		case err == nil:
+			defer port.Unlock()
+		case !errors.Is(err, serial.ErrHeld):
+			return nil, t.bus.lost(c.link, err)
+		case ctx.Err() != nil || sdk.PriorityOf(ctx) < sdk.Safety:
+			return nil, err
+		}
+		// Toward safety, a collision is a smaller risk than waiting for a stopped process.
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	sent := time.Now()
+	reply, err := t.converse(c, request, book)
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		c.traceIgnored(t.in, "no valid reply")
+		book.miss(request, sent)
+		if c.link.Scheme == "rtutcp" && time.Since(t.last) > 5*c.link.Timeout {
+			t.bus.disconnect() // a gateway that has restarted never closes the old connection
+			t.last = time.Now()
+		}
+		return nil, noReply(c.link, len(t.in))
+	case err != nil:
+		return nil, t.bus.lost(c.link, err)
+	}
+	t.bus.answered()
+	t.last = time.Now()
+	if !book.settle(request, reply, c.link.Timeout) {
+		return nil, &askAgain{cause: unsure(c.link), pause: book.embargo(request)}
+	}
+	return reply, nil
+}
+
+func unsure(l Link) error {
+	return fmt.Errorf("the replies of %s come too late to tell apart; raise the link's timeout, as in ?timeout=%s", l, 3*l.Timeout)
+}
+
+func (t *lineTransport) ledger(unit int) *ledger {
+	if t.ledgers == nil {
+		t.ledgers, t.last = map[int]*ledger{}, time.Now()
+	}
+	if t.ledgers[unit] == nil {
+		t.ledgers[unit] = &ledger{}
+	}
+	return t.ledgers[unit]
+}
+
+// converse sends a request and returns the last reply that fits it before the
+// line falls silent. That silence is also the gap before anyone's next request.
+func (t *lineTransport) converse(c *Client, request []byte, book *ledger) ([]byte, error) {
+	s := t.bus.stream.(lineStream)
+	if err := s.Discard(); err != nil {
+		return nil, err
+	}
+	t.in, t.echo = t.in[:0], t.frame(nil, wire.Frame{Unit: byte(c.link.Unit), PDU: request})
+	c.trace(t.echo, request, nil)
+
+	_, length := wire.ReplyStart(nil, request)
+	if length == 0 {
+		length = wire.MaxPDU
+	}
+	sent, replyTime := time.Now(), c.link.wireTime(length)
+	deadline := sent.Add(c.link.wireTime(len(request)) + c.link.Timeout + replyTime)
+	if err := send(s, t.echo, deadline); err != nil {
+		return nil, err
+	}
+	reply, err := t.await(c, request, deadline)
+	if err != nil {
+		return nil, err
+	}
+	took := time.Since(sent)
+	// A device that repeats itself without end must not hold the link.
+	for range 8 {
+		wait := max(c.link.silence(), book.doubt(request, reply, c.link.Timeout))
+		if len(t.in) == 0 && t.fill(time.Now().Add(wait)) != nil {
+			break
+		}
+		// Stray bytes may start a second reply, or be the glitch of a driver turning off.
+		wait += replyTime
+		if bytes.IndexByte(t.in, byte(c.link.Unit)) < 0 && bytes.IndexByte(t.in, ':') < 0 {
+			t.in = t.in[:0]
+			continue
+		}
+		next, err := t.await(c, request, time.Now().Add(wait+adapterLatency))
+		if err != nil {
+			if len(t.in) > 3 && !wire.IsWrite(request[0]) && book.doubt(request, reply, c.link.Timeout) > 0 {
+				return nil, err // the true reply may be the one that was garbled
+			}
+			break
+		}
+		reply = next
+	}
+	book.took = max(took, book.took/2)
+	return reply, nil
+}
+
+// adapterLatency is how long a USB adapter may hold bytes back.
+const adapterLatency = 20 * time.Millisecond
+
+// await reads until a reply fits the request.
+func (t *lineTransport) await(c *Client, request []byte, deadline time.Time) ([]byte, error) {
+	measure := func(unit byte, pdu []byte) int {
+		if int(unit) != c.link.Unit {
+			return 0
+		}
+		return wire.ReplyLength(request, pdu)
+	}
+	for {
+		if t.skipEcho(c, request) {
+			if f, end := t.find(t.in, measure); end > 0 {
+				reply := slices.Clone(f.PDU)
+				c.trace(t.in[:end], request, reply)
+				t.echoes = t.echo == nil
+				t.in = slices.Delete(t.in, 0, end)
+				return reply, nil
+			}
+		}
+		if err := t.fill(deadline); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// skipEcho removes the request's echo, and reports false while one may be arriving.
+func (t *lineTransport) skipEcho(c *Client, request []byte) bool {
+	// The reply to functions 05 and 06 is the request itself, so there only
+	// earlier exchanges show whether the first copy is an echo.
+	single := request[0] == wire.WriteCoil || request[0] == wire.WriteRegister
+	if t.echo == nil || single && !t.echoes {
+		return true
+	}
+	i := bytes.Index(t.in, t.echo)
+	if i < 0 {
+		return !t.echoes || !bytes.HasPrefix(t.echo, t.in)
+	}
+	// Further in, the same bytes could be the data of a reply.
+	if i > 2 && !t.echoes {
+		return true
+	}
+	c.traceIgnored(t.echo, "the adapter's echo")
+	t.in, t.echo = slices.Delete(t.in, 0, i+len(t.echo)), nil
+	return true
+}
+
+func (t *lineTransport) fill(deadline time.Time) error {
+	if len(t.in) > mostUnread {
+		t.in = slices.Delete(t.in, 0, mostUnread/2)
+	}
+	if time.Now().After(deadline) {
+		return os.ErrDeadlineExceeded
+	}
+	if err := t.bus.stream.SetReadDeadline(deadline); err != nil {
+		return err
+	}
+	t.in = slices.Grow(t.in, 512)
+	n, err := t.bus.stream.Read(t.in[len(t.in):cap(t.in)])
+	t.in = t.in[:len(t.in)+n]
+	return err
+}
