@@ -74,8 +74,11 @@ func (b *Battery) SetFault(on bool) { b.plant.change(func() { b.state.Fault = on
 // SetAsleep sends the battery to sleep, with its relay open, or wakes it.
 func (b *Battery) SetAsleep(asleep bool) { b.plant.change(func() { b.state.Asleep = asleep }) }
 
-// OpenRelay opens the relay until CloseRelay. It is no trip.
+// OpenRelay holds the relay open. It is no trip.
 func (b *Battery) OpenRelay() { b.plant.change(func() { b.bms.relayOpen = true }) }
+
+// ReleaseRelay undoes OpenRelay. Sleep or a protection still keeps the relay open.
+func (b *Battery) ReleaseRelay() { b.plant.change(func() { b.bms.relayOpen = false }) }
 
 // CloseRelay undoes OpenRelay and ends any protection.
 func (b *Battery) CloseRelay() {
