@@ -1,6 +1,9 @@
 package engine
 
-import "example.com/ems/engine/internal/plan"
+import (
+	"example.com/ems/engine/internal/plan"
+	"example.com/ems/engine/site"
+)
 
 // The planner's inputs and its result.
 type (
@@ -21,3 +24,6 @@ func Forecast(h PowerHistory, steps int) []Scenario { return plan.Learn(h, steps
 
 // NewPlan minimises the expected cost over p's horizon, and keeps the first steps of the result.
 func NewPlan(p PlanProblem, steps int) *Plan { return plan.Solve(p, steps) }
+
+// Reads lists the points that the policies read, so that no plan is made for nobody.
+func (d *Decider) Reads() []site.Ref { return d.policies.Reads() }

@@ -16,6 +16,7 @@ func newRootCommand() *cobra.Command {
 		PersistentPreRun: func(cmd *cobra.Command, _ []string) { cmd.SilenceUsage = true },
 	}
 	root.AddCommand(
+		newBacktestCommand(),
 	)
 	return root
 }

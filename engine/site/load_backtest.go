@@ -15,11 +15,13 @@ type Backtest struct {
 	// One without a file is in the shared file.
 	Mapped map[string]Source
 	Step   time.Duration // 0 for that of the data
+	// Assume gives a constant value to points that a backtest does not model, such as "uz.heating".
+	Assume []Argument
 }
 
 func (l *loader) readBacktest(n *yamlfile.Node) {
 	quantities := []string{"load", "pv", "price", "export_price"}
-	n.Keys(slices.Concat(quantities, []string{"step"}, fileKeys)...)
+	n.Keys(slices.Concat(quantities, []string{"step", "assume"}, fileKeys)...)
 	b := Backtest{
 		Shared: readSource(n, Source{}),
 		Mapped: map[string]Source{},
@@ -42,6 +44,9 @@ func (l *loader) readBacktest(n *yamlfile.Node) {
 		case mapping != nil:
 			b.Mapped[quantity] = readSource(mapping.Keys(layoutKeys...), def)
 		}
+	}
+	for _, pair := range n.Get("assume").Pairs() {
+		b.Assume = append(b.Assume, Argument{Name: pair.Name, Expression: pair.Value.Text(""), Position: Position(pair.Key.Position)})
 	}
 	l.site.Backtest = b
 }

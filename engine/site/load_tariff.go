@@ -88,6 +88,8 @@ func readRate(n *yamlfile.Node, absent, feeSign float64) Rate {
 		}
 		if item.Get("price") == nil && item.Get("fee") == nil {
 			item.Fail(`a window needs a "price" or a "fee"`)
+		} else if r.Source.Given() && item.Get("price") != nil {
+			item.Key("price").Fail(`the file or URL gives the price; a window can change the "fee"`)
 		} else if w.From == w.To {
 			item.Key("to").Fail(`the window ends as it starts; leave out "from" and "to" for the whole day`)
 		}

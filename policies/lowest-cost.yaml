@@ -1,0 +1,16 @@
+# Follow the planner to the lowest bill; without a plan, cover the load.
+#
+# It needs a `tariff`, and about a day of history. It always applies, so list it last.
+rules:
+  # The plan is a band, not one power: inside it the battery follows the real
+  # load and PV, so a wrong forecast costs little.
+  - name: keep to the plan
+    when: plan.ready ?? false
+    limit:
+      site.dispatch_power:
+        min: plan.min_power
+        max: plan.max_power
+
+  - name: cover the load
+    set:
+      site.grid_power: 0
