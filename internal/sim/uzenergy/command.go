@@ -29,7 +29,7 @@ func (d *Device) command(request []byte) []byte {
 	case sub == 0x08 && int(params[0]) >= d.options.Modules:
 		return []byte{refusal}
 	case sub == 0x08:
-		return append([]byte{sub, params[0]}, serial(params[0])...)
+		return append([]byte{sub, params[0]}, serialNumber(params[0])...)
 	}
 	apply := d.Record(sim.Write{Address: 0x390, Data: slices.Concat([]byte{byte(len(request) + 2), 0x90, 0x03}, request)})
 	reply, effect := d.write(sub, params)
@@ -117,4 +117,4 @@ func (d *Device) setClock(p []byte) (reply []byte, effect func()) {
 	return append([]byte{0x02, step}, part...), effect
 }
 
-func serial(module byte) []byte { return fmt.Appendf(nil, "UZPL5120SIM%06d", int(module)+1) }
+func serialNumber(module byte) []byte { return fmt.Appendf(nil, "UZPL5120SIM%06d", int(module)+1) }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/ems/internal/sim"
+	"example.com/ems/sdk/serial"
 )
 
 const sensors = 4
@@ -80,13 +81,13 @@ func status(s sim.BatteryState) byte {
 func (d *Device) extended(id uint32, request []byte) []byte {
 	module := byte(id)
 	if d.options.Dialect != UZ || int(module) >= d.options.Modules ||
-		len(request) != 8 || !bytes.HasPrefix(request, []byte{0x01, 0x04, 0x23, 0x14}) || crc(request) != 0 {
+		len(request) != 8 || !bytes.HasPrefix(request, []byte{0x01, 0x04, 0x23, 0x14}) || serial.CRC16(request) != 0 {
 		return nil
 	}
 	var data []byte
 	switch s := d.look(); id &^ 0xFF {
 	case 0x5500:
-		name := append(serial(module), bytes.Repeat([]byte{' '}, 32)...)[:32]
+		name := append(serialNumber(module), bytes.Repeat([]byte{' '}, 32)...)[:32]
 		data = slices.Concat(words(d.cells(module, s)...), words(temperatures(s, 100)...),
 			words(10*(s.Temperature+102), 10*(s.Temperature+104)), name, []byte{0, 23, 1, 0}, []byte{2, 0, 1, 0})
 	case 0x5700:
@@ -115,14 +116,4 @@ func (d *Device) summary(module byte, s sim.BatteryState) []byte {
 	)
 }
 
-// crc is CRC-16/MODBUS, which is 0 over a message that ends in its own.
-func crc(data []byte) uint16 {
-	register := ^uint16(0)
-	for i := range 8 * len(data) {
-		carry := (register ^ uint16(data[i/8]>>(i%8))) & 1
-		register = register>>1 ^ carry*0xA001
-	}
-	return register
-}
-
-func withCRC(data []byte) []byte { return append(data, words(float64(crc(data)))...) }
+func withCRC(data []byte) []byte { return append(data, words(float64(serial.CRC16(data)))...) }

@@ -5,6 +5,8 @@ import (
 	"io"
 	"slices"
 	"time"
+
+	"example.com/ems/sdk/serial"
 )
 
 const (
@@ -47,7 +49,7 @@ func readRequest(r *bufio.Reader) ([]byte, error) {
 			if err != nil {
 				return nil, err
 			}
-			if raw[length+4] == endMark && crc(raw[2:length+4]) == 0 {
+			if raw[length+4] == endMark && serial.CRC16(raw[2:length+4]) == 0 {
 				body := slices.Clone(raw[2 : 2+length])
 				_, err = r.Discard(len(raw))
 				return body, err

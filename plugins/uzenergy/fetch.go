@@ -1,0 +1,209 @@
+package uzenergy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/can"
+)
+
+// The requests to a module.
+const (
+	askSerial       message = 0x39008
+	askCellVoltages message = 0x39801
+	askCellTemps    message = 0x39802
+	askCells        message = 0x5500
+	askSummary      message = 0x5700
+)
+
+const (
+	mostCells   = 16
+	tempSensors = 4 // 3.1.11
+	// patience is how many requests may go unanswered before a module that has
+	// answered none, or a request that no module has answered, is given up.
+	patience = 3
+)
+
+func (m message) extended() bool { return m == askCells || m == askSummary }
+
+// A request is one message to one module, counted from 1.
+type request struct {
+	module  int
+	message message
+}
+
+// A wish is a field that a Fetch wants from a reply. Member 0 stands for all.
+type wish struct {
+	field  *field
+	member int
+}
+
+func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) {
+	sample := sdk.Sample{}
+	wishes := map[request][]wish{}
+	modules := d.modules()
+	for _, name := range names {
+		if !strings.Contains(name, "[]") {
+			sample[name] = sdk.Value{}
+		}
+		f, module, member := d.find(name)
+		for m := 1; f != nil && m <= modules; m++ {
+			if module == 0 || module == m {
+				r := request{m, f.message}
+				wishes[r] = append(wishes[r], wish{f, member})
+			}
+		}
+	}
+	if !d.asks() {
+		return sample, nil
+	}
+
+	var replies tally
+	if slices.Contains(names, "clock") || slices.Contains(names, "clock_drift") {
+		clock, drift, err := d.readClock(ctx)
+		replies.note(request{}, err)
+		for name, v := range map[string]sdk.Value{"clock": clock, "clock_drift": drift} {
+			if _, asked := sample[name]; asked {
+				sample[name] = v
+			}
+		}
+	}
+	for _, r := range slices.SortedFunc(maps.Keys(wishes), inOrder) {
+		var data []byte
+		if ctx.Err() == nil && !replies.hopeless(r) {
+			var err error
+			data, err = d.link.ask(ctx, r.message, byte(r.module-1), d.valuesIn(r.message))
+			replies.note(r, err)
+		}
+		for _, w := range wishes[r] {
+			d.grant(sample, r.module, w, data)
+		}
+	}
+	return sample, cmp.Or(ctx.Err(), replies.err())
+}
+
+// inOrder goes module by module, and starts each with what the oldest firmware answers.
+func inOrder(a, b request) int {
+	return cmp.Or(cmp.Compare(a.module, b.module),
+		cmp.Compare(flag(a.message.extended()), flag(b.message.extended())), cmp.Compare(a.message, b.message))
+}
+
+// modules is how many the battery says it has. There is always the master.
+func (d *device) modules() int {
+	count, _ := d.heard.value("module_count").Number()
+	return min(max(int(count), 1), mostModules)
+}
+
+// find looks up a name such as "module[2].cell_temp[]". An empty index is 0.
+func (d *device) find(name string) (f *field, module, member int) {
+	rest, isModule := strings.CutPrefix(name, "module[")
+	index, rest, _ := strings.Cut(rest, "].")
+	module, _ = strconv.Atoi(index)
+	pattern, index, repeated := strings.Cut(rest, "[")
+	if pattern = "module[]." + pattern; repeated {
+		pattern += "[]"
+		member, _ = strconv.Atoi(strings.TrimSuffix(index, "]"))
+	}
+	for _, f := range layouts[d.dialect].module {
+		if isModule && f.Name == pattern && member >= 0 && member <= f.count {
+			return f, module, member
+		}
+	}
+	return nil, 0, 0
+}
+
+func (d *device) valuesIn(m message) int {
+	switch m {
+	case askCellVoltages:
+		return cmp.Or(d.cells, mostCells)
+	case askCellTemps:
+		return tempSensors
+	default:
+		return 1
+	}
+}
+
+// grant decodes a wish from a reply, which is nil if there was none.
+func (d *device) grant(sample sdk.Sample, module int, w wish, data []byte) {
+	f := w.field
+	name := strings.Replace(f.Name, "[]", "["+strconv.Itoa(module)+"]", 1)
+	if f.count == 0 {
+		sample[name] = f.value(data, 0)
+		return
+	}
+	members := f.count
+	if f.count == mostCells {
+		members = cmp.Or(d.cells, cellsIn(data))
+	}
+	for i := 1; i <= members; i++ {
+		if w.member == 0 || w.member == i {
+			sample[strings.Replace(name, "[]", "["+strconv.Itoa(i)+"]", 1)] = f.value(data, i-1)
+		}
+	}
+}
+
+// cellsIn tells a module of 5 or 15 cells (2) by its reply, which ends early or
+// is padded with zeros. A zero anywhere else is a dead cell, and is shown.
+func cellsIn(voltages []byte) int {
+	voltages = voltages[:min(len(voltages), 2*mostCells)]
+	for _, cells := range []int{5, 15} {
+		if len(voltages) >= 2*cells && !slices.ContainsFunc(voltages[2*cells:], func(b byte) bool { return b != 0 }) {
+			return cells
+		}
+	}
+	return mostCells
+}
+
+// A tally follows how the requests of one Fetch fare. Older firmware ignores
+// the newer requests, which leaves their points unknown but is no error.
+type tally struct {
+	answered, unanswered map[request]int // by module alone and by message alone
+	silence              error
+	damage               []error
+}
+
+func (t *tally) note(r request, err error) {
+	if t.answered == nil {
+		t.answered, t.unanswered = map[request]int{}, map[request]int{}
+	}
+	if err != nil && r.module > 0 {
+		err = fmt.Errorf("module %d: %w", r.module, err)
+	}
+	counts := t.answered
+	switch {
+	case err == nil, errors.Is(err, errRefused), errors.Is(err, can.ErrReadOnly):
+	case errors.Is(err, errNoReply):
+		counts, t.silence = t.unanswered, cmp.Or(t.silence, err)
+	case errors.Is(err, errDamaged):
+		t.damage = append(t.damage, err)
+	default:
+		counts, t.damage = t.unanswered, append(t.damage, err)
+	}
+	counts[request{module: r.module}]++
+	counts[request{message: r.message}]++
+}
+
+func (t *tally) hopeless(r request) bool {
+	return slices.ContainsFunc([]request{{module: r.module}, {message: r.message}}, func(part request) bool {
+		return t.answered[part] == 0 && t.unanswered[part] >= patience
+	})
+}
+
+func (t *tally) err() error {
+	switch {
+	case len(t.damage) > 1:
+		return fmt.Errorf("%w; %d more requests failed", t.damage[0], len(t.damage)-1)
+	case len(t.damage) == 1:
+		return t.damage[0]
+	case len(t.answered) == 0:
+		return t.silence
+	}
+	return nil
+}

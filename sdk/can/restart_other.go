@@ -1,0 +1,7 @@
+//go:build !linux
+
+package can
+
+import "errors"
+
+func (socketCAN) restart() error { return errors.ErrUnsupported }
