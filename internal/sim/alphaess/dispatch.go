@@ -1,0 +1,108 @@
+package alphaess
+
+import (
+	"time"
+
+	"example.com/ems/internal/sim"
+)
+
+const (
+	dispatchBlock = 0x0880
+	olderBlock    = 0x0722
+	powerOffset   = 32000
+
+	// staleFor is how long a read-back still shows the dispatch before a write.
+	staleFor = 500 * time.Millisecond
+)
+
+// obey acts on a write that has been stored.
+func (d *Device) obey(address, count int) {
+	touches := func(first, last int) bool { return address <= last && address+count > first }
+	switch r := d.registers; {
+	case touches(dispatchBlock, dispatchBlock+8):
+		timer := time.Duration(r.signed(dispatchBlock+7)) * time.Second
+		d.expires = time.Now().Add(timer)
+		d.inverter.CommandFor(d.homeOrder(dispatchBlock), timer, d.ownLogic())
+	case touches(olderBlock, olderBlock+6):
+		d.inverter.Command(d.homeOrder(olderBlock))
+	case touches(0x4000, 0x400C), touches(0x40B3, 0x40B4):
+		d.obeyRemote()
+	case touches(0x0740, 0x0742), touches(0x0703, 0x0705):
+		d.clockAhead = time.Until(r.time(address, d.options.Location)).Round(time.Second)
+	case address == 0x1100 && r[address] == 8:
+		d.restart()
+	}
+}
+
+func (d *Device) ownLogic() sim.Order {
+	return sim.Order{Mode: sim.SelfConsumption, MinSOC: float64(d.registers[0x0850])}
+}
+
+// homeOrder reads a dispatch block (note 7).
+func (d *Device) homeOrder(at int) sim.Order {
+	r, rated := d.registers, d.inverter.Spec().Rated
+	watts, stop := r.signed(at+1)-powerOffset, 0.4*float64(r[at+6])
+	if r[at] != 1 {
+		return d.ownLogic()
+	}
+	switch mode := r[at+5]; {
+	case mode == 1 && watts < 0:
+		return sim.Order{Mode: sim.SurplusCharge}
+	case mode == 1, mode == 2 && watts < 0 && stop == 0:
+		return sim.Order{Mode: sim.BatteryPower}
+	case mode == 2 && watts < 0:
+		return sim.Order{Mode: sim.BatteryPower, Power: watts, MaxSOC: stop}
+	case mode == 2:
+		return sim.Order{Mode: sim.BatteryPower, Power: watts, MinSOC: stop}
+	case mode == 3:
+		return sim.Order{Mode: sim.BatteryPower, Power: watts}
+	case mode == 4:
+		return sim.Order{Mode: sim.ACPower, Power: rated}
+	case mode == 6:
+		return sim.Order{Mode: sim.BatteryFirst, Power: -rated}
+	case mode == 7:
+		return sim.Order{Mode: sim.BatteryPower, Power: -rated}
+	default:
+		return d.ownLogic()
+	}
+}
+
+// obeyRemote reads the industrial control block. The manual does not say what
+// feeds the communication timeout, so here only writes do, which is the harder case.
+func (d *Device) obeyRemote() {
+	r := d.registers
+	order := sim.Order{Mode: sim.ACPower, Power: r.signed(0x4002)}
+	if r[0x4000] == 1 {
+		order = sim.Order{Mode: sim.BatteryPower, Power: r.signed(0x4007)}
+		if r[0x4004] == 0 {
+			order.Power = r.signed(0x4005) / 10 * d.battery.State().Voltage
+		}
+	}
+	if d.options.ChargePositive {
+		order.Power = -order.Power
+	}
+	switch timeout := time.Duration(r[0x40B4]) * time.Second; {
+	case r[0x4009] == 0 || r[0x400C] == 1:
+		d.inverter.Command(sim.Order{Mode: sim.Off})
+	case r[0x40B3] == 0:
+		d.inverter.Command(d.ownLogic())
+	case timeout == 0:
+		d.inverter.Command(order)
+	default:
+		d.inverter.CommandFor(order, timeout, d.ownLogic())
+	}
+}
+
+// restart forgets what is kept in RAM: the dispatch blocks.
+func (d *Device) restart() {
+	d.registers.set(dispatchBlock, 0, 0, powerOffset, 0, powerOffset, 0, 0, 0, 0)
+	d.registers.set(olderBlock, 0, 0, powerOffset, 0, powerOffset, 0, 0)
+	d.registers.set(0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1)
+	d.stale = nil
+	if d.registers[0x40B3] == 1 {
+		d.inverter.Reset(sim.Order{Mode: sim.ACPower})
+		d.obeyRemote()
+		return
+	}
+	d.inverter.Reset(d.ownLogic())
+}
