@@ -97,8 +97,8 @@ func (s *heatingSwitch) write(ctx context.Context, link link, memory *sdk.Memory
 	if c.Cause == sdk.Release || c.Cause == sdk.Expire {
 		remembered, ok := memory.Get(key)
 		found := remembered == "true"
-		// A switch that shows what was found needs nothing, whoever put it back.
-		if ok && (!state.everShown || state.shown != found) {
+		settled := state.shown == found || state.held && state.shown != state.want // or another master has changed it
+		if ok && (!state.everShown || !settled) {
 			if err := s.send(ctx, link, found); err != nil {
 				return err
 			}
