@@ -3,6 +3,7 @@ package yamlfile
 import (
 	"maps"
 	"slices"
+	"unicode"
 
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/token"
@@ -79,6 +80,12 @@ func (b *builder) alias(at *Node, name string) *Node {
 	return anchored
 }
 
+// afterDecimalComma spots the "5kW" that {max_power: 2,5kW} has for a key.
+func afterDecimalComma(key *Node) bool {
+	line, i := key.file.line(key.Line), key.Column-1
+	return i >= 2 && i < len(line) && unicode.IsDigit(line[i-2]) && line[i-1] == ',' && unicode.IsDigit(line[i])
+}
+
 func (b *builder) mapping(n *Node, values []*ast.MappingValueNode) {
 	n.kind = mapping
 	taken := map[string]*Node{}
@@ -97,6 +104,8 @@ func (b *builder) mapping(n *Node, values []*ast.MappingValueNode) {
 		case key.kind == refused, b.size > MaxNodes:
 		case key.kind != scalar:
 			key.Fail("a key must be a name")
+		case i > 0 && val.kind == null && afterDecimalComma(key):
+			key.Fail("a comma ends a value here; write decimals with a point, and thousands with no separator")
 		case first != nil:
 			key.Fail("%q is given twice; the first is on line %d", key.text, first.Line)
 		default:

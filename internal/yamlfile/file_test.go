@@ -41,6 +41,7 @@ var mistakeCases = []struct{ name, source, want string }{
 	{"empty string", `when: ""`, "f:1:7: the value is empty"},
 	{"only a comment", "when: #3 > 1", "f:1:1: the value is empty"},
 	{"duplicate", "a: 1\nb: 2\na: 3", `f:3:1: "a" is given twice; the first is on line 1`},
+	{"decimal comma", "{a: 2,5kW, b: 1}", "f:1:7: a comma ends a value here"},
 	{"tab", "a:\n\tb: 1", "f:2:1: this line is indented with a tab"},
 	{"no-break space", "a:\n\u00a0\u00a0b: 1", "f:2:1: this line is indented with the character U+00A0"},
 	{"leading quote", `when: "low" in bms.alarms`, "put the whole value in quotes of the other kind"},

@@ -142,6 +142,19 @@ func (n *Node) pair(name string) Pair {
 	return Pair{}
 }
 
+// With returns a copy of a mapping in which a key has another value, or is absent if that is nil.
+func (n *Node) With(name string, value *Node) *Node {
+	if !n.IsMap() {
+		return n
+	}
+	changed := *n
+	changed.pairs = slices.DeleteFunc(slices.Clone(n.pairs), func(p Pair) bool { return p.Name == name })
+	if value != nil {
+		changed.pairs = append(changed.pairs, Pair{name, value, value})
+	}
+	return &changed
+}
+
 // Need is Get for a key that must be there. It keeps quiet about one that is
 // only misspelled, since [Node.Keys] reports that.
 func (n *Node) Need(name string) *Node {

@@ -14,6 +14,8 @@ type scope struct {
 	compiled map[*definition]*term // nil while it is being compiled
 	present  *source               // the one being compiled
 	size     int                   // terms in the present expression
+	// mayBeTarget is set to check a definition that might be written to, not read.
+	mayBeTarget bool
 
 	points   []site.Ref // that the rule reads
 	lacks    []lack

@@ -173,25 +173,15 @@ func (r *run) ask(rule *rule, since time.Time, doubt, blind string) {
 			intent.Since, intent.Every = since, r.duration(rule.every)
 		}
 		if e.value != nil && intent.Unknown == "" {
-			intent.Value, intent.Unknown = r.setpoint(e)
+			if intent.Value = e.value(r); !intent.Value.Known() {
+				intent.Unknown = r.unknown
+			}
 		}
 		r.intents = append(r.intents, intent)
 	}
 	for i := first; i < len(r.intents); i++ {
 		r.intents[i].Reads = slices.Clip(r.reads[r.first:])
 	}
-}
-
-func (r *run) setpoint(e *effect) (v sdk.Value, unknown string) {
-	if v = e.value(r); !v.Known() {
-		return v, r.unknown
-	}
-	if e.point != nil {
-		if err := e.point.Check(v); err != nil {
-			return sdk.Value{}, "a valid value (" + err.Error() + ")"
-		}
-	}
-	return v, ""
 }
 
 func (r *run) bound(e evaluator) Bound {

@@ -108,7 +108,9 @@ func (p *policy) define(root *yamlfile.Node) bool {
 	p.applyArguments(params)
 	for _, name := range p.defined {
 		d := p.definitions[name]
-		t := p.newScope(anyMember).definition(d, place{})
+		c := p.newScope(anyMember)
+		c.mayBeTarget = d.source.isPath()
+		t := c.definition(d, place{})
 		if d.isParam && t.valid() && !t.live {
 			d.param = &param{checks: map[string]func(string) error{}, Param: Param{
 				Name: p.name + "." + name, Type: t.kind, Unit: t.unit, Value: t.constant(),

@@ -72,10 +72,11 @@ func (c *scope) read(n *ast.MemberNode) term {
 		return c.setting(p)
 	}
 	ref, ok := c.resolve(p)
-	if !ok {
+	writeOnly := ref.point.IsAction() || ref.point.Poll == sdk.Never
+	if !ok || writeOnly && c.mayBeTarget {
 		return term{}
 	}
-	if ref.point.IsAction() || ref.point.Poll == sdk.Never {
+	if writeOnly {
 		return p.at.fail("%s can be written but not read", ref.point.Name)
 	}
 	for _, d := range ref.devices {
@@ -132,8 +133,6 @@ func lookup(d *site.Device, name string) (reference, bool) {
 func (c *scope) unknownDevice(p path) {
 	switch {
 	case len(c.site.Devices) == 0 && c.site.Partial:
-	case p.owner == "price", p.owner == "plan", p.owner == "forecast":
-		p.at.fail("%s.%s needs a tariff section in the site file", p.owner, p.point)
 	default:
 		names := append(c.site.DeviceNames(), "site", "now", "inverter", "battery", "device", "storage")
 		p.at.fail("there is no device %q%s", p.owner, text.Suggest(p.owner, names))

@@ -25,8 +25,6 @@ type effect struct {
 	kind            Kind
 	target          site.Ref
 	value, min, max evaluator
-	// point checks a value at run time. It is nil for power, which the guard clamps.
-	point *sdk.Point
 }
 
 // compileRule adds a rule's copies to the Set. It reports false past a limit.
@@ -172,8 +170,8 @@ func (c *scope) set(pair yamlfile.Pair) []effect {
 
 func (c *scope) limit(pair yamlfile.Pair) []effect {
 	ref, at, ok := c.target(pair.Key)
-	if ok && !ref.isPower() {
-		at.fail("a limit is for power: site.grid_power, site.dispatch_power or an inverter's dispatch_power, not %s", ref.point.Name)
+	if ok && ref.point.Type != sdk.Number {
+		at.fail("%s is not a number, so it cannot be limited", ref.point.Name)
 		return nil
 	}
 	bounds := pair.Value
@@ -182,9 +180,10 @@ func (c *scope) limit(pair yamlfile.Pair) []effect {
 		return nil
 	}
 	bounds.Keys("min", "max")
-	least, most := c.value(bounds.Get("min"), sdk.Number, "W", `"min"`), c.value(bounds.Get("max"), sdk.Number, "W", `"max"`)
+	least := c.value(bounds.Get("min"), sdk.Number, ref.point.Unit, `"min"`)
+	most := c.value(bounds.Get("max"), sdk.Number, ref.point.Unit, `"max"`)
 	if crossed(least, most) {
-		least.at.fail(`"min" is above "max"; export and charging are negative`)
+		least.at.fail(`"min" is above "max"; mind that export and charging are negative`)
 	}
 	return ref.effects(effect{kind: KindLimit, min: least.eval, max: most.eval})
 }

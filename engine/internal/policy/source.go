@@ -73,6 +73,14 @@ func (p *policy) argumentSource(a site.Argument) *source {
 
 func (s *source) isRequired() bool { return s != nil && s.text == "required" }
 
+func (s *source) isPath() bool {
+	if s == nil {
+		return false
+	}
+	_, ok := s.tree.(*ast.MemberNode)
+	return ok
+}
+
 var (
 	clockPattern  = regexp.MustCompile(`^\d{1,2}:\d\d(:\d\d)?$`)
 	commaPattern  = regexp.MustCompile(`\d,\d`)

@@ -90,9 +90,6 @@ func (ref reference) effects(e effect) []effect {
 	var effects []effect
 	for _, d := range ref.devices {
 		e.target = site.Ref{Device: d, Point: ref.name}
-		if !ref.isPower() {
-			e.point = &ref.point
-		}
 		effects = append(effects, e)
 	}
 	return effects

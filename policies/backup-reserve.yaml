@@ -1,0 +1,23 @@
+# Keep a reserve in every battery for a power cut, and refill it from the grid.
+#
+# Off grid an inverter takes no power order, so the reserve is free to be used then.
+params:
+  reserve: 30%  # the state of charge to keep
+  power: 2kW    # for each storage, to refill it; 0W leaves that to PV
+rules:
+  - name: keep the reserve
+    each: storage
+    when: battery.soc <= reserve
+    until: battery.soc >= reserve + 2%
+    limit:
+      inverter.dispatch_power:
+        max: 0W
+
+  # A limit and not a set, so that surplus PV may charge faster.
+  - name: refill the reserve
+    each: storage
+    when: power > 0W && battery.soc < reserve - 2%
+    until: power <= 0W || battery.soc >= reserve
+    limit:
+      inverter.dispatch_power:
+        max: -power

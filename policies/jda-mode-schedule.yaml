@@ -1,0 +1,19 @@
+# Switch every JDA inverter between two of its own modes by the time of day.
+#
+# It has those inverters all day, so policies below it do not reach them.
+params:
+  from: "22:00"          # when the window begins, in site time
+  to: "06:00"            # and when it ends
+  inside: battery_first  # the mode within the window
+  outside: load_first    # the mode at other times
+rules:
+  - name: mode within the window
+    each: jda
+    when: between(from, to)
+    set:
+      device.mode: inside
+
+  - name: mode outside the window
+    each: jda
+    set:
+      device.mode: outside

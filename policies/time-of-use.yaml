@@ -1,0 +1,24 @@
+# Fill the batteries in the cheap hours, and keep them from discharging until those end.
+#
+# Follow it with self-consumption, which spends the charge. For a second window, list it twice.
+params:
+  from: "22:00"  # when the cheap hours begin, in site time
+  to: "06:00"    # and when they end
+  power: 3kW     # for each storage
+  soc: 90%       # charge up to here
+let:
+  cheap: between(from, to)
+rules:
+  - name: save the charge for the dear hours
+    when: cheap
+    limit:
+      site.dispatch_power:
+        max: 0W
+
+  # The gap of 2 % keeps a reading that wavers from starting it again.
+  - name: charge in the cheap hours
+    each: storage
+    when: cheap && battery.soc < min(soc, storage.max_soc) - 2%
+    until: not cheap || battery.soc >= min(soc, storage.max_soc)
+    set:
+      inverter.dispatch_power: -power
