@@ -2,6 +2,7 @@ package uzenergy
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -87,7 +88,7 @@ func (b *broadcast) hear(id message, data []byte) {
 		b.began = now
 	}
 	guards := id == frameLimits || id == frameAlarms || id == frameOtherAlarms || id == frameRequests
-	// On RS-485 frames arrive only within Read, which returns them anyway.
+	// On RS-485 it is Read that asks for the frames, and it returns them anyway.
 	if guards && !b.rs485 && (!f.recent() || !bytes.Equal(f.data, data)) {
 		signal(b.changed)
 	}
@@ -183,22 +184,34 @@ func (b *broadcast) value(name string) sdk.Value {
 	return sdk.Value{}
 }
 
-// nominalVoltage turns the battery's Ah into Wh. The broadcast does not count
-// the cells, but a module has 5, 15 or 16 (2), each charged to 3.4 to 3.65 V.
+// cellCount returns the cells in a module, or 0 if that is not known.
+func (b *broadcast) cellCount() int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return cmp.Or(b.cells, cellsChargedTo(b.chargeVoltage))
+}
+
+// nominalVoltage turns the battery's Ah into Wh.
 func (b *broadcast) nominalVoltage() sdk.Value {
-	cells := b.cells
-	switch volts := b.chargeVoltage; {
-	case cells != 0:
-	case volts >= 55 && volts <= 60:
-		cells = 16
-	case volts >= 51 && volts < 55:
-		cells = 15
-	case volts >= 17 && volts <= 19:
-		cells = 5
-	default:
+	cells := cmp.Or(b.cells, cellsChargedTo(b.chargeVoltage))
+	if cells == 0 {
 		return sdk.Value{}
 	}
 	return sdk.NumberValue(float64(cells) * cellNominalVoltage)
+}
+
+// cellsChargedTo stands in for a count that the broadcast lacks: a module has
+// 5, 15 or 16 cells (2), each charged to 3.4 to 3.65 V.
+func cellsChargedTo(volts float64) int {
+	switch {
+	case volts >= 55 && volts <= 60:
+		return 16
+	case volts >= 51 && volts < 55:
+		return 15
+	case volts >= 17 && volts <= 19:
+		return 5
+	}
+	return 0
 }
 
 func product(a, b sdk.Value) sdk.Value {

@@ -32,7 +32,7 @@ func TestBroadcast(t *testing.T) {
 		{"requests cut short", "uz", with("35C#"), "force_charge=unknown; charge_allowed=absent"},
 		{"15 cells", "uz", with("351#1402E803DC05C201"), "capacity=14400"},
 		{"an extended frame is another's", "uz", append(with(), "00000355#0100"), "soc=55.5"},
-		{"before 1.10", "uz-old", with("355#3700620000000004", "373"), "soc=55; heating=true; cell_temp_min=absent"},
+		{"before 1.10", "uz-old", with("355#3700620000000004", "373"), "soc=55; heating=true; cell_temp_min=absent; soc_calibrating=absent; severe_under_voltage=absent"},
 		{"kelvin", "pylontech", with("355#37006200", "35E#50594C4F4E", "373#C60CDA0C27012801"), "soc=55; cell_temp_min=21.85; brand=PYLON"},
 		{"0x35A alone", "pylontech", newerPylontech(), "charge_allowed=true; discharge_allowed=true; fault=false; force_charge=false; alarms=[]"},
 		{"0x35A all inactive", "pylontech", newerPylontech("35A#AAAAAA02AAAAAA02"), "charge_allowed=true; fault=false; alarms=[]"},

@@ -134,6 +134,8 @@ func (l *canLink) poll(ctx context.Context) error {
 	return fmt.Errorf("no frame from the battery on %s; check that it is on, the bit rate (500 kbit/s), CAN H and L, and both terminators", l.bus)
 }
 
+func (l *canLink) refresh(ctx context.Context, _ message) error { return l.poll(ctx) }
+
 func (l *canLink) run(ctx context.Context, e exchange) error {
 	return l.turns.request(ctx, func() error {
 		e.inbox = make(chan can.Frame, 32)

@@ -66,6 +66,9 @@ func (d *device) confirmed(ctx context.Context, subcommand byte, params ...byte)
 
 // sleep checks the current itself, since an operator can call it with no guard running.
 func (d *device) sleep(ctx context.Context) error {
+	if err := d.link.refresh(ctx, frameAnalog); err != nil {
+		return fmt.Errorf("the battery's current is unknown, and it is put to sleep only at rest: %w", err)
+	}
 	amperes, known := d.heard.value("battery_current").Number()
 	switch {
 	case !known:

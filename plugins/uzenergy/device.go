@@ -18,6 +18,8 @@ import (
 type link interface {
 	// poll returns once the broadcast holds what the battery has to say.
 	poll(ctx context.Context) error
+	// refresh returns once one frame of the broadcast is as new as the link can make it.
+	refresh(ctx context.Context, id message) error
 	// ids lists the frames heard lately.
 	ids() []message
 

@@ -24,6 +24,7 @@ const (
 )
 
 const (
+	fewestCells = 5
 	mostCells   = 16
 	tempSensors = 4 // 3.1.11
 	// patience is how many requests may go unanswered before a module that has
@@ -48,7 +49,7 @@ type wish struct {
 func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) {
 	sample := sdk.Sample{}
 	wishes := map[request][]wish{}
-	modules := d.modules()
+	modules, err := d.modules(ctx, names)
 	for _, name := range names {
 		if !strings.Contains(name, "[]") {
 			sample[name] = sdk.Value{}
@@ -61,8 +62,8 @@ func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) 
 			}
 		}
 	}
-	if !d.asks() {
-		return sample, nil
+	if err != nil || !d.asks() {
+		return sample, err
 	}
 
 	var replies tally
@@ -78,7 +79,6 @@ func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) 
 	for _, r := range slices.SortedFunc(maps.Keys(wishes), inOrder) {
 		var data []byte
 		if ctx.Err() == nil && !replies.hopeless(r) {
-			var err error
 			data, err = d.link.ask(ctx, r.message, byte(r.module-1), d.valuesIn(r.message))
 			replies.note(r, err)
 		}
@@ -95,10 +95,16 @@ func inOrder(a, b request) int {
 		cmp.Compare(flag(a.message.extended()), flag(b.message.extended())), cmp.Compare(a.message, b.message))
 }
 
-// modules is how many the battery says it has. There is always the master.
-func (d *device) modules() int {
+// modules is how many the battery says it has, if any name needs that. There is always the master.
+func (d *device) modules(ctx context.Context, names []string) (int, error) {
+	needed := slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, "module[") })
+	if needed && !d.heard.value("module_count").Known() {
+		if err := d.link.refresh(ctx, frameAlarms); err != nil {
+			return 0, err
+		}
+	}
 	count, _ := d.heard.value("module_count").Number()
-	return min(max(int(count), 1), mostModules)
+	return min(max(int(count), 1), mostModules), nil
 }
 
 // find looks up a name such as "module[2].cell_temp[]". An empty index is 0.
@@ -122,6 +128,10 @@ func (d *device) find(name string) (f *field, module, member int) {
 func (d *device) valuesIn(m message) int {
 	switch m {
 	case askCellVoltages:
+		// The charge voltage tells 15 from 16 cells too loosely to leave a cell unasked.
+		if d.heard.cellCount() == fewestCells {
+			return fewestCells
+		}
 		return cmp.Or(d.cells, mostCells)
 	case askCellTemps:
 		return tempSensors
@@ -153,7 +163,7 @@ func (d *device) grant(sample sdk.Sample, module int, w wish, data []byte) {
 // is padded with zeros. A zero anywhere else is a dead cell, and is shown.
 func cellsIn(voltages []byte) int {
 	voltages = voltages[:min(len(voltages), 2*mostCells)]
-	for _, cells := range []int{5, 15} {
+	for _, cells := range []int{fewestCells, mostCells - 1} {
 		if len(voltages) >= 2*cells && !slices.ContainsFunc(voltages[2*cells:], func(b byte) bool { return b != 0 }) {
 			return cells
 		}

@@ -151,6 +151,33 @@ func TestRepliesThatAreRefused(t *testing.T) {
 	})
 }
 
+func TestALateReplyAnswersNoOtherRequest(t *testing.T) {
+	onBench(t, sdk.Config{}, func(b *bench) {
+		b.second(healthy...)
+		_, err := b.fetch("module[1].cycles")
+		wantError(b.t, err, "no reply")
+		const late = "399#050000070A000000"
+		b.answer("398#0501980701010000", late, "399#050100070B000000")
+		b.answer("398#0500980401010000", late)
+		sample, _ := b.fetch("module[1].voltage", "module[2].cycles")
+		wantValues(b.t, sample, "module[1].voltage=unknown; module[2].cycles=11")
+
+		b.second(late) // with no request waiting
+		sample, _ = b.fetch("module[1].cycles")
+		wantValues(b.t, sample, "module[1].cycles=unknown")
+	})
+}
+
+func TestFetchWaitsForTheModuleCount(t *testing.T) {
+	onBench(t, sdk.Config{}, func(b *bench) {
+		r := single(0x07, "2C01", "")
+		b.answer(r.request, r.reply...)
+		time.AfterFunc(time.Second, func() { _, _ = b.far.Write(onWire(healthy[3])) })
+		sample, _ := b.fetch("module[].cycles")
+		wantValues(b.t, sample, "module[2].cycles=300")
+	})
+}
+
 func TestFifteenCells(t *testing.T) {
 	for _, last := range []string{"399#05010701F20CFFFF", "399#07010701F20C0000", "399#05010701F20C"} {
 		onBench(t, sdk.Config{}, func(b *bench) {

@@ -2,6 +2,7 @@ package uzenergy
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -12,7 +13,11 @@ import (
 const (
 	askLimits = "5D0251037C2118"
 	limits    = "5D0A51034002E803DC05C001F8FA18"
+	askAlarms = "5D0259037BE118"
 )
+
+// hexFrame frames a body, for tests that are not about the framing.
+func hexFrame(body string) string { return fmt.Sprintf("%X", rs485Frame(unhex(body))) }
 
 func onRS485Bench(t *testing.T, test func(*bench)) {
 	t.Helper()
@@ -68,6 +73,7 @@ func TestRS485Commands(t *testing.T) {
 		b.write("clock", sdk.Set, sdk.TextValue("2026-03-31 18:45:07"))
 		b.wantSent(askLimits, "5D07900305A512345A530818", setClock)
 
+		b.answer(askAlarms, hexFrame("5903 0000000001555A00"))
 		b.answer("5D04900303011C1418", "5D0B90030301EA07031F122D072BEF18")
 		b.answer("5D0490030800DAE418", "5D09900308014F54484552187718", "5D0A90030800555A313233348D3018")
 		b.answer("5D050098020104AAF318", "5D0B000002F1FF0000FA00FB00ADEB18")
@@ -76,6 +82,25 @@ func TestRS485Commands(t *testing.T) {
 		if err != nil {
 			b.t.Error(err)
 		}
+	})
+}
+
+// With a long poll the last broadcast is old, or there has been none.
+func TestRS485AsksForWhatARequestDependsOn(t *testing.T) {
+	onRS485Bench(t, func(b *bench) {
+		b.answer(askAlarms, hexFrame("5903 0000000002555A00"))
+		b.answer(hexFrame("0098070101"), hexFrame("000007 0A00"))
+		b.answer(hexFrame("0198070101"), hexFrame("010007 0B00"))
+		sample, err := b.fetch("module[].cycles")
+		if wantValues(b.t, sample, "module[1].cycles=10; module[2].cycles=11"); err != nil {
+			b.t.Error(err)
+		}
+
+		b.answer(hexFrame("900301"), hexFrame("900301"))
+		b.answer(hexFrame("5603"), hexFrame("5603 82140000FA00"))
+		b.write("sleep", sdk.Set, none)
+		b.answer(hexFrame("5603"), hexFrame("5603 821485FFFA00"))
+		wantError(b.t, b.try("sleep", sdk.Set, none), "12.3 A is flowing")
 	})
 }
 
@@ -99,6 +124,7 @@ func TestRS485ReadOnly(t *testing.T) {
 
 func TestBulkDataDelaysAPollByOneRequest(t *testing.T) {
 	onRS485Bench(t, func(b *bench) {
+		b.answer(askAlarms, hexFrame("5903 0000000001555A00"))
 		for range 3 {
 			go b.fetch("module[].cycles", "module[].voltage") //nolint:errcheck // nothing answers them
 		}

@@ -61,10 +61,8 @@ func (l *rs485Link) poll(ctx context.Context) error {
 	l.answered = l.answered[:0]
 	return l.turns.poll(ctx, func(ctx context.Context) error {
 		for i, id := range l.heard.layout.frames {
-			data, err := l.frame(ctx, id)
-			switch {
+			switch err := l.refresh(ctx, id); {
 			case err == nil:
-				l.heard.hear(id, data)
 				l.answered = append(l.answered, id)
 			case !errors.Is(err, errNoReply), i > 0 && len(l.answered) == 0:
 				return err
@@ -74,12 +72,16 @@ func (l *rs485Link) poll(ctx context.Context) error {
 	})
 }
 
-func (l *rs485Link) frame(ctx context.Context, id message) ([]byte, error) {
+func (l *rs485Link) refresh(ctx context.Context, id message) error {
 	request := []byte{byte(id), byte(id >> 8)}
-	return l.exchange(ctx, id, request, func(body []byte) ([]byte, bool, error) {
+	_, err := l.exchange(ctx, id, request, func(body []byte) ([]byte, bool, error) {
 		data, ours := bytes.CutPrefix(body, request)
+		if ours {
+			l.heard.hear(id, data)
+		}
 		return data, ours, nil
 	})
+	return err
 }
 
 // A matcher reports whether a frame's body is the reply, and returns its data.
@@ -167,7 +169,7 @@ func (l *rs485Link) command(ctx context.Context, subcommand byte, params ...byte
 	var echoKnown bool
 	err := l.turns.request(ctx, func() error { echoKnown = l.echoKnown; return nil })
 	if err == nil && !echoKnown {
-		_, err = l.frame(ctx, frameLimits)
+		err = l.refresh(ctx, frameLimits)
 	}
 	if err != nil {
 		return nil, err
@@ -217,7 +219,7 @@ func (l *rs485Link) ask(ctx context.Context, m message, module byte, values int)
 		if len(body) < 3 || body[0] != module || body[1] > 1 || body[2] != byte(m) {
 			return nil, false, nil
 		}
-		if data := body[3:]; enoughValues(data, values) || values == mostCells && len(data) == 2*5 || values == 1 {
+		if data := body[3:]; enoughValues(data, values) || values == mostCells && len(data) == 2*fewestCells || values == 1 {
 			return data, true, nil
 		}
 		return nil, true, fmt.Errorf("the reply to %s is %w", m, damaged("it holds %d of %d values", (len(body)-3)/2, values))
