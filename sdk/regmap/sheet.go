@@ -1,0 +1,170 @@
+package regmap
+
+import (
+	"encoding/csv"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+
+	"example.com/ems/sdk/text"
+)
+
+const (
+	mostRows      = 20_000
+	mostTitleRows = 100
+)
+
+var (
+	requiredColumns = []string{"name", "table", "address", "type"}
+	columns         = append(slices.Clip(requiredColumns), "words", "bits", "order", "scale", "offset", "unit", "class", "min", "max",
+		"poll", "values", "none", "list", "repeat", "stride", "count", "only", "flags", "description")
+)
+
+// A sheet is a file's table, from its header on.
+type sheet struct {
+	found     *mistakes
+	header    []string
+	separator rune
+}
+
+// readSheet returns the rows under the header that are neither empty nor comments.
+func readSheet(data []byte, found *mistakes) []*cells {
+	if len(data) > MaxSize {
+		found.add(0, "the map is larger than the limit of %d MiB", MaxSize>>20)
+		return nil
+	}
+	content, err := text.Decode(data)
+	if err != nil {
+		found.add(0, "%v", err)
+		return nil
+	}
+	line := 0
+	for first := range strings.Lines(content) {
+		if line++; line > mostTitleRows {
+			break
+		}
+		content = content[len(first):]
+		if s := headerOf(first, found); s != nil {
+			if !s.checkHeader(line) {
+				return nil
+			}
+			return s.rows(content, line)
+		}
+	}
+	found.add(0, "no header row found; save the sheet as CSV, with at least the columns %s", strings.Join(requiredColumns, ", "))
+	return nil
+}
+
+// headerOf takes a line with two of the required columns for the header, so that
+// a misspelled one gets its own message.
+func headerOf(line string, found *mistakes) *sheet {
+	for _, separator := range ",;\t|" {
+		s := &sheet{found: found, separator: separator}
+		s.header, _ = s.reader(strings.ToLower(line), true).Read()
+		matches := 0
+		for i, name := range s.header {
+			if s.header[i] = trim(name); slices.Contains(requiredColumns, s.header[i]) {
+				matches++
+			}
+		}
+		if matches >= 2 && !strings.HasPrefix(s.header[0], "#") {
+			return s
+		}
+	}
+	return nil
+}
+
+func (s *sheet) reader(content string, lazy bool) *csv.Reader {
+	r := csv.NewReader(strings.NewReader(content))
+	r.Comma, r.Comment, r.FieldsPerRecord = s.separator, '#', -1
+	r.LazyQuotes, r.TrimLeadingSpace = lazy, s.separator != '\t'
+	return r
+}
+
+func (s *sheet) checkHeader(line int) bool {
+	for i, name := range s.header {
+		switch {
+		case name == "":
+		case s.found.more:
+			return false
+		case !slices.Contains(columns, name):
+			s.found.add(line, "unknown column %.40q%s", name, hint(name, columns))
+		case slices.Index(s.header, name) < i:
+			s.found.add(line, "the column %q is given twice; keep one", name)
+		}
+	}
+	for _, name := range requiredColumns {
+		if !slices.Contains(s.header, name) {
+			s.found.add(line, "the column %q is missing", name)
+		}
+	}
+	return s.found.none()
+}
+
+func (s *sheet) rows(content string, headerLine int) (rows []*cells) {
+	// Lazy quoting would let a quote that is never closed swallow the rows after
+	// it, so it is used only on the one line with a stray quote, such as 5" screen.
+	r := s.reader(content, false)
+	for start := int64(0); ; start = r.InputOffset() {
+		record, err := r.Read()
+		broken, _ := errors.AsType[*csv.ParseError](err)
+		var line int
+		switch {
+		case errors.Is(err, io.EOF):
+			if len(rows) == 0 {
+				s.found.add(headerLine, "there are no rows under the header")
+			}
+			return rows
+		case errors.Is(err, csv.ErrBareQuote):
+			line = headerLine + broken.StartLine
+			record, _ = s.reader(content[start:r.InputOffset()], true).Read()
+		case broken != nil:
+			s.found.add(headerLine+broken.StartLine, `a quoted cell is not closed properly; write a quote inside one as ""`)
+			return nil
+		default:
+			line, _ = r.FieldPos(0)
+			line += headerLine
+		}
+		if c := s.cells(record, line); c != nil {
+			rows = append(rows, c)
+		}
+		if len(rows) > mostRows {
+			s.found.add(line, "the map has more than the limit of %d rows", mostRows)
+			return nil
+		}
+	}
+}
+
+func (s *sheet) cells(record []string, line int) *cells {
+	c := &cells{sheet: s, line: line, byColumn: map[string]string{}}
+	for i, cell := range record {
+		switch cell = trim(cell); {
+		case cell == "":
+		case len(c.byColumn) == 0 && cell[0] == '#':
+			return nil
+		case i >= len(s.header) || s.header[i] == "":
+			s.found.add(line, "%.40q is under no column; put quotes around a cell that holds %q", cell, s.separator)
+			return nil
+		default:
+			c.byColumn[s.header[i]] = cell
+		}
+	}
+	if len(c.byColumn) == 0 || c.lower("name") == "name" && c.lower("address") == "address" {
+		return nil
+	}
+	return c
+}
+
+func trim(s string) string {
+	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
+}
+
+// hint ends a message with the nearest choice, or with all of them.
+func hint(word string, choices []string) string {
+	if nearest := text.Suggest(word, choices); nearest != "" {
+		return nearest
+	}
+	return "; use one of " + strings.Join(choices, ", ")
+}
