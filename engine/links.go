@@ -56,10 +56,7 @@ func (e *Engine) start() {
 	defer e.mu.Unlock()
 	watched := e.watched()
 	var devices []host.Device
-	for _, d := range e.site.Devices {
-		if d.Plugin == "" {
-			break
-		}
+	for _, d := range e.site.Plugged() {
 		device := hostDevice(d)
 		device.Watch = watched[d]
 		if storage := e.site.StorageOf(d); storage != nil {

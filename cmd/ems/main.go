@@ -7,15 +7,18 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
-	_ "time/tzdata" // a controller's image may have no zone files
+
+	"example.com/ems/internal/console"
 )
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := newRootCommand().ExecuteContext(ctx)
+	root := newRootCommand()
+	root.SetArgs(shieldNegative(root, os.Args[1:]))
+	err := root.ExecuteContext(ctx)
 	stop()
 	if err != nil {
-		fmt.Fprintln(os.Stderr, err)
+		fmt.Fprintln(os.Stderr, console.Plain(err.Error()))
 		os.Exit(1)
 	}
 }

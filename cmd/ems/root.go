@@ -2,6 +2,9 @@ package main
 
 import (
 	"encoding/json"
+	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 )
@@ -17,8 +20,40 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newBacktestCommand(),
+		newCallCommand(),
+		newCheckCommand(),
+		newParamCommand(),
+		newPointsCommand(),
+		newReadCommand(),
+		newResumeCommand(),
+		newRunCommand(),
+		newSetCommand(),
+		newStatusCommand(),
+		newStopCommand(),
+		newTokenCommand(),
+		newVersionCommand(),
+		newPoliciesCommand(),
+		newTestCommand(),
 	)
 	return root
+}
+
+var negativeNumber = regexp.MustCompile(`^-\.?\d`)
+
+// shieldNegative moves a value such as -5kW behind "--", so that it is not taken
+// for a flag. A value is the last argument of every command that has one.
+func shieldNegative(root *cobra.Command, args []string) []string {
+	i := slices.IndexFunc(args, negativeNumber.MatchString)
+	if i < 1 || slices.Contains(args, "--") {
+		return args
+	}
+	if name, isFlag := strings.CutPrefix(args[i-1], "--"); isFlag {
+		cmd, _, _ := root.Find(args[:i-1])
+		if flag := cmd.Flag(name); flag != nil && flag.NoOptDefVal == "" {
+			return args // it is that flag's value
+		}
+	}
+	return slices.Concat(args[:i], args[i+1:], []string{"--", args[i]})
 }
 
 // printJSON is the output of every --json flag.

@@ -48,6 +48,15 @@ func (s *Site) Device(name string) *Device {
 	return nil
 }
 
+// Plugged returns the devices that plugins serve. They come first in s.Devices.
+func (s *Site) Plugged() []*Device {
+	n := 0
+	for n < len(s.Devices) && s.Devices[n].Plugin != "" {
+		n++
+	}
+	return s.Devices[:n:n]
+}
+
 // DeviceNames lists the names of s.Devices.
 func (s *Site) DeviceNames() []string {
 	names := make([]string, len(s.Devices))

@@ -1,0 +1,36 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+LDFLAGS := -s -w -X example.com/ems/internal/version.stamp=$(VERSION)
+# The folder with the field captures and measured data that `make interop` reads.
+EMS_FIELD_DATA ?= $(abspath ../shared)
+GOLANGCI_LINT := .tools/golangci-lint-v2.15.0
+
+export CGO_ENABLED := 0
+export EMS_FIELD_DATA
+
+.PHONY: build demo test interop lint clean
+
+build:
+	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+
+demo: build
+	bin/ems demo $(ARGS)
+
+# The tests build and run the binaries, which the cache of `go test` cannot see.
+test:
+	go test -count=1 ./...
+
+# Needs the Debian packages in .ci/packages.
+interop:
+	go test -count=1 -tags interop -run '^TestInterop' ./...
+
+lint: $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run ./...
+	GOARCH=arm go build ./cmd/...
+	mypy --strict --ignore-missing-imports $$(git ls-files '*.py')
+
+$(GOLANGCI_LINT):
+	GOBIN=$(abspath .tools) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
+	mv .tools/golangci-lint $@
+
+clean:
+	rm -rf bin dist .tools

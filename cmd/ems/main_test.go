@@ -1,0 +1,84 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"example.com/ems/internal/testbed"
+)
+
+// binaries is the folder that holds every command, built once.
+var binaries string
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "ems-bin")
+	if err == nil {
+		err = testbed.Build(dir, "...")
+	}
+	code := 1
+	if binaries = dir; err != nil {
+		fmt.Fprintln(os.Stderr, err)
+	} else {
+		code = m.Run()
+	}
+	os.RemoveAll(dir)
+	os.Exit(code)
+}
+
+func TestScripts(t *testing.T) { runScripts(t, "testdata/script") }
+
+// runScripts runs each script with the real binaries on its PATH. $ROOT is the repository.
+func runScripts(t *testing.T, dir string) {
+	here, err := os.Getwd()
+	if err != nil {
+		t.Fatal(err)
+	}
+	testscript.Run(t, testscript.Params{
+		Dir: dir,
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("PATH", binaries+string(os.PathListSeparator)+env.Getenv("PATH"))
+			env.Setenv("ROOT", here+"/../..")
+			env.Setenv("EMS_FIELD_DATA", os.Getenv("EMS_FIELD_DATA"))
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"await": await, "capture": capture, "append": appendFile},
+	})
+}
+
+// await PATTERN COMMAND... runs a command until its output matches.
+func await(ts *testscript.TestScript, _ bool, args []string) {
+	pattern := regexp.MustCompile("(?m)" + args[0])
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(100 * time.Millisecond) {
+		_ = ts.Exec(args[1], args[2:]...)
+		if pattern.MatchString(ts.ReadFile("stdout") + ts.ReadFile("stderr")) {
+			return
+		}
+		if time.Now().After(deadline) {
+			ts.Fatalf("the output never matched %s", args[0])
+		}
+	}
+}
+
+// capture NAME PATTERN FILE sets a variable to the pattern's first group. FILE may be stdout.
+func capture(ts *testscript.TestScript, _ bool, args []string) {
+	match := regexp.MustCompile("(?m)" + args[1]).FindStringSubmatch(ts.ReadFile(args[2]))
+	if match == nil {
+		ts.Fatalf("%s does not match %s", args[2], args[1])
+	}
+	ts.Setenv(args[0], match[1])
+}
+
+// append TARGET FILE... adds files to the end of another.
+func appendFile(ts *testscript.TestScript, _ bool, args []string) {
+	var all strings.Builder
+	for _, name := range args {
+		all.WriteString(ts.ReadFile(name))
+	}
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(all.String()), 0o644))
+}

@@ -1,0 +1,53 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ems/internal/console"
+	"example.com/ems/internal/daemon"
+	"example.com/ems/internal/operate"
+)
+
+func newParamCommand() *cobra.Command {
+	var reset, asJSON bool
+	cmd := &cobra.Command{
+		Use:     "param SITE [NAME {VALUE | --reset}]",
+		Short:   "List or change the parameters of the running policies",
+		Long:    "List or change the parameters of the running policies. With a data_dir, a change outlives a restart.",
+		Example: "  ems param site.yaml\n  ems param site.yaml peak-shaving.peak 40kW\n  ems param site.yaml peak-shaving.peak --reset",
+		Args: func(_ *cobra.Command, args []string) error {
+			if reset && len(args) != 2 || !reset && len(args) != 1 && len(args) != 3 {
+				return errors.New("give a site file, and to change a parameter its name and a value or --reset")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			client, err := daemon.Find(args[0])
+			if err != nil {
+				return err
+			}
+			var status operate.Status
+			switch len(args) {
+			case 1:
+				status, err = client.Status(cmd.Context())
+			case 2:
+				status.Params, err = client.ResetParam(cmd.Context(), args[1])
+			default:
+				status.Params, err = client.SetParam(cmd.Context(), args[1], args[2])
+			}
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				return printJSON(cmd, status.Params)
+			}
+			console.Params(cmd.OutOrStdout(), status.Params)
+			return nil
+		},
+	}
+	cmd.Flags().BoolVar(&reset, "reset", false, "return to the value that the files give")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ems/engine"
+	"example.com/ems/internal/console"
+	"example.com/ems/internal/daemon"
+	"example.com/ems/internal/operate"
+	"example.com/ems/internal/web"
+)
+
+func newReadCommand() *cobra.Command {
+	var all, trace, asJSON bool
+	cmd := &cobra.Command{
+		Use:   "read SITE DEVICE [POINT...]",
+		Short: "Read a device once",
+		Long: "Read a device once, through the daemon if it runs, and write nothing to it.\n" +
+			"A POINT with empty brackets stands for every member that the device has.",
+		Example: "  ems read site.yaml bms\n  ems read site.yaml bms --all\n  ems read site.yaml bms 'pile[1].cell_voltage[]'\n  ems read site.yaml pcs --trace",
+		Args:    cobra.MinimumNArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			options := engine.Options{Shadow: true}
+			if trace {
+				options.Trace = func(_ string, sent bool, frame []byte, meaning string) {
+					arrow := map[bool]string{true: "->", false: "<-"}[sent]
+					cmd.PrintErrf("%s %s % X  %s\n", time.Now().Format("15:04:05.000"), arrow, frame, console.Plain(meaning))
+				}
+			}
+			points, done, err := daemon.Reach(cmd.Context(), args[0], options)
+			if err != nil {
+				return err
+			}
+			defer done()
+			if _, running := points.(*web.Client); running && trace {
+				return errors.New("--trace needs the link to itself; stop the daemon first")
+			}
+
+			values, readErr := points.Read(cmd.Context(), args[1], operate.Selection{All: all, Points: args[2:]})
+			if values == nil {
+				return readErr
+			}
+			if asJSON {
+				return errors.Join(printJSON(cmd, values), readErr)
+			}
+			catalog, err := points.Catalog(cmd.Context())
+			if err != nil {
+				return fmt.Errorf("cannot name the units: %w", err)
+			}
+			console.Values(cmd.OutOrStdout(), catalog.Of(args[1]), values)
+			return readErr
+		},
+	}
+	cmd.Flags().BoolVar(&all, "all", false, "read every point, cells and settings too")
+	cmd.Flags().BoolVar(&trace, "trace", false, "show each frame on the link, with its meaning")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one object, point to value, with null for unknown")
+	return cmd
+}

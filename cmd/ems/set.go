@@ -1,0 +1,94 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ems/internal/console"
+	"example.com/ems/internal/daemon"
+	"example.com/ems/internal/operate"
+	"example.com/ems/internal/web"
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
+)
+
+func newSetCommand() *cobra.Command {
+	var (
+		w      writer
+		length string
+		giveUp bool
+	)
+	cmd := &cobra.Command{
+		Use:   "set SITE DEVICE.POINT VALUE",
+		Short: "Write a setting, or override a control for a time",
+		Long: "A setting is checked, written and read back, through the daemon if it runs.\n" +
+			"A control is held by the daemon, above the policies and under the guard, until the override ends.",
+		Example: "  ems set site.yaml pcs.dispatch_power -5kW --for 15m\n  ems set site.yaml pcs.dispatch_power --clear\n" +
+			"  ems set site.yaml pcs.mode battery_first --for 2h\n  ems set site.yaml bms.clock now",
+		Args: func(cmd *cobra.Command, args []string) error {
+			if giveUp {
+				return cobra.ExactArgs(2)(cmd, args)
+			}
+			return cobra.ExactArgs(3)(cmd, args)
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if giveUp {
+				return clearOverride(cmd, args[0], args[1], w.asJSON)
+			}
+			duration, err := text.ParseDuration(length)
+			if err != nil {
+				return fmt.Errorf("--for: %w", err)
+			}
+			value := sdk.TextValue(args[2])
+			return w.reach(cmd, args[0], args[1], func(points daemon.Points, point sdk.Point) error {
+				client, running := points.(*web.Client)
+				switch {
+				case point.IsAction():
+					return fmt.Errorf("%s is an action; run it with `ems call`", args[1])
+				case running && operate.Held(point):
+					outcome, err := client.SetOverride(cmd.Context(), args[1], value, duration)
+					return printOutcome(cmd, outcome, err, w.asJSON)
+				case cmd.Flags().Changed("for") && operate.Held(point):
+					return errors.New("only the daemon can hold a control for a time; start `ems run` first")
+				case cmd.Flags().Changed("for") && point.Class != sdk.ReadOnly:
+					return fmt.Errorf("%s keeps what is written to it; --for is for controls", args[1])
+				}
+				return w.write(cmd, points, args[1], point, operate.Write{Value: value})
+			})
+		},
+	}
+	w.addFlags(cmd)
+	cmd.Flags().StringVar(&length, "for", "15m", "how long a control is held")
+	cmd.Flags().BoolVar(&giveUp, "clear", false, "end the override now")
+	return cmd
+}
+
+func clearOverride(cmd *cobra.Command, site, control string, asJSON bool) error {
+	client, err := daemon.Find(site)
+	if err != nil {
+		return err
+	}
+	outcome, err := client.ClearOverride(cmd.Context(), control)
+	if err == nil && !asJSON && len(outcome.Commands) == 0 {
+		fmt.Fprintln(cmd.OutOrStdout(), control, "is released")
+	}
+	return printOutcome(cmd, outcome, err, asJSON)
+}
+
+// printOutcome shows what the engine made of an operator's change, unless that failed.
+func printOutcome(cmd *cobra.Command, outcome web.Outcome, err error, asJSON bool) error {
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		return printJSON(cmd, outcome)
+	}
+	if o := outcome.Override; o != nil {
+		fmt.Fprintf(cmd.OutOrStdout(), "%s is held at %s until %s\n", o.Control, console.Value(o.Value, o.Unit), o.Until.Format(time.DateTime))
+	}
+	console.Decision(cmd.OutOrStdout(), outcome.Commands, outcome.Suspended)
+	return nil
+}

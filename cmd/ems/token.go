@@ -1,0 +1,34 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/daemon"
+)
+
+func newTokenCommand() *cobra.Command {
+	var readOnly bool
+	cmd := &cobra.Command{
+		Use:     "token SITE",
+		Short:   "Print the token for the dashboard and the API",
+		Example: "  curl -X PUT -H \"Authorization: Bearer $(ems token site.yaml)\" http://127.0.0.1:8080/api/v1/stop",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := site.Load(args[0], nil)
+			if err != nil {
+				return err
+			}
+			token, err := daemon.Token(s, readOnly)
+			if err != nil {
+				return err
+			}
+			fmt.Fprintln(cmd.OutOrStdout(), token)
+			return nil
+		},
+	}
+	cmd.Flags().BoolVar(&readOnly, "read-only", false, "print the token that may only read")
+	return cmd
+}

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+
+	"example.com/ems/engine"
+	"example.com/ems/internal/console"
+	"example.com/ems/internal/daemon"
+	"example.com/ems/internal/operate"
+	"example.com/ems/sdk"
+)
+
+// A writer is what `ems set` and `ems call` have in common.
+type writer struct{ confirm, asJSON bool }
+
+func (w *writer) addFlags(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&w.confirm, "confirm", false, "write a service point, on a device with allow_service: true")
+	cmd.Flags().BoolVar(&w.asJSON, "json", false, "print JSON")
+}
+
+// reach calls use with the way to a site's devices, and the named point. That is
+// the zero Point if there is none, for which a write gives the nearest match.
+func (w *writer) reach(cmd *cobra.Command, site, name string, use func(daemon.Points, sdk.Point) error) error {
+	log := hclog.New(&hclog.LoggerOptions{Output: cmd.ErrOrStderr()})
+	points, done, err := daemon.Reach(cmd.Context(), site, engine.Options{Log: log})
+	if err != nil {
+		return err
+	}
+	defer done()
+	catalog, err := points.Catalog(cmd.Context())
+	if err != nil {
+		return err
+	}
+	point, _ := catalog.Lookup(name)
+	return use(points, point)
+}
+
+func (w *writer) write(cmd *cobra.Command, points daemon.Points, name string, point sdk.Point, write operate.Write) error {
+	var bar *progressbar.ProgressBar
+	write.Confirm = w.confirm
+	back, err := points.Write(cmd.Context(), name, write, func(done, total int) {
+		if bar == nil {
+			bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(cmd.ErrOrStderr()), progressbar.OptionSetDescription(name))
+		}
+		bar.ChangeMax(total)
+		_ = bar.Set(done) // the write matters, not its picture
+	})
+	if bar != nil {
+		cmd.PrintErrln()
+	}
+	switch {
+	case err != nil:
+		return err
+	case w.asJSON:
+		return printJSON(cmd, map[string]any{"point": name, "value": back})
+	case back.Known():
+		fmt.Fprintf(cmd.OutOrStdout(), "%s = %s\n", name, console.Plain(console.Value(back, point.Unit)))
+	case point.IsAction():
+		fmt.Fprintln(cmd.OutOrStdout(), name, "is done")
+	default:
+		fmt.Fprintln(cmd.OutOrStdout(), name, "is written; it cannot be read back")
+	}
+	return nil
+}

@@ -1,0 +1,111 @@
+// Package daemon runs one site: the engine, and around it everything that lets
+// people and other programs see and steer it.
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"example.com/ems/engine"
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/operate"
+	"example.com/ems/internal/outlook"
+	"example.com/ems/internal/version"
+	"example.com/ems/internal/web"
+	"example.com/ems/sdk"
+)
+
+// Options say how a daemon runs.
+type Options struct {
+	Shadow bool
+	// Log must not block, since the control loop writes to it; see [NewLog].
+	Log hclog.Logger
+}
+
+// A Daemon is a site that is checked, locked and listening.
+type Daemon struct {
+	log     hclog.Logger
+	home    *home
+	engine  *engine.Engine
+	desk    *operate.Desk
+	outlook *outlook.Runner
+	servers servers
+}
+
+// Open prepares everything that can fail, and touches no device.
+func Open(ctx context.Context, path string, options Options) (_ *Daemon, err error) {
+	d := &Daemon{log: options.Log}
+	defer func() {
+		if err != nil {
+			d.Close()
+		}
+	}()
+	file, _ := site.Load(path, nil) // its mistakes come again from the engine
+	if d.home, err = homeOf(path, file.DataDir); err != nil {
+		return nil, err
+	}
+	if d.engine, err = engine.Open(ctx, path, engine.Options{Shadow: options.Shadow, StateDir: d.home.deviceState(), Log: d.log}); err != nil {
+		return nil, err
+	}
+	if err := d.home.claim(ctx); err != nil {
+		return nil, err
+	}
+	s := d.engine.Site()
+	d.desk = operate.New(d.engine, operate.Options{Shadow: options.Shadow, Dir: s.DataDir, Record: d.record})
+	d.outlook = outlook.NewRunner(s, slog.New(slog.NewTextHandler(d.log.StandardWriter(&hclog.StandardLoggerOptions{}), nil)))
+	if err := d.servers.open(web.New(web.Sources{Desk: d.desk, Outlook: d.outlook}), s.HTTP, d.home, d.log); err != nil {
+		return nil, err
+	}
+	d.log.Info("starting", "site", s.Name, "version", version.String(), "devices", len(s.Plugged()), "shadow", options.Shadow)
+	for _, note := range d.engine.Policies().Notes {
+		d.log.Warn(note)
+	}
+	if d.servers.url != "" {
+		d.log.Info("dashboard and API at " + d.servers.url)
+	}
+	return d, nil
+}
+
+// Run controls the site until ctx ends.
+func (d *Daemon) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	d.servers.serve(d.log)
+	tasks.Go(func() { d.reloadOnChange(ctx) })
+	tasks.Go(func() { d.tellSystemd(ctx) })
+	tasks.Go(func() { d.outlook.Run(ctx, nil, d.feedOutlook) })
+
+	d.engine.Run(ctx, d.publish)
+	d.log.Info("stopping: every storage gets its fallback")
+	d.engine.Close() // before anything that could wait for a disk or a network
+}
+
+// Close gives up the site.
+func (d *Daemon) Close() {
+	if d.engine != nil {
+		d.engine.Close()
+	}
+	d.servers.close()
+	if d.home != nil {
+		d.home.release()
+	}
+}
+
+// publish runs on the control loop, so nothing in it may wait.
+func (d *Daemon) publish(snap *site.Snapshot, decision engine.Decision) {
+	d.outlook.Observe(snap)
+	logChanges(d.log, d.desk.Publish(decision))
+}
+
+func (d *Daemon) record(action operate.Action) { logAction(d.log, action) }
+
+func (d *Daemon) feedOutlook(device string, values sdk.Sample) {
+	d.engine.Feed(d.engine.Site().Device(device), values, time.Now())
+	if device == "price" {
+		d.engine.SetAlarm("outlook", d.outlook.Problem())
+	}
+}

@@ -1,0 +1,92 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/hashicorp/go-hclog"
+
+	"example.com/ems/engine"
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/operate"
+	"example.com/ems/sdk"
+)
+
+// Points reads and writes the points of a site's devices for an operator.
+// Through a daemon it is a *web.Client.
+type Points interface {
+	Catalog(ctx context.Context) (operate.Catalog, error)
+	Read(ctx context.Context, device string, which operate.Selection) (sdk.Sample, error)
+	Write(ctx context.Context, point string, write operate.Write, progress func(done, total int)) (sdk.Value, error)
+}
+
+// Reach returns the daemon that controls a site or, if none does, a direct line
+// to one of its devices, opened with the given options. Call done afterwards.
+func Reach(ctx context.Context, path string, options engine.Options) (points Points, done func(), err error) {
+	client, err := Find(path)
+	if err == nil {
+		return client, func() {}, nil
+	} else if !errors.Is(err, ErrNotRunning) {
+		return nil, nil, err
+	}
+	line := &direct{log: options.Log}
+	if file, _ := site.Load(path, nil); file.DataDir != "" && !options.Shadow {
+		options.StateDir = (&home{dataDir: file.DataDir}).deviceState() // the write budget is the daemon's
+	}
+	// The plugins' own reports would repeat the errors that are returned.
+	options.Log = nil
+	if line.engine, err = engine.Open(ctx, path, options); err != nil {
+		return nil, nil, err
+	}
+	return line, line.engine.Close, nil
+}
+
+// A direct line polls the first device that it is asked about, and decides nothing.
+type direct struct {
+	engine    *engine.Engine
+	log       hclog.Logger // for the record of writes
+	connected bool
+}
+
+func (d *direct) Catalog(context.Context) (operate.Catalog, error) {
+	return operate.CatalogOf(d.engine.Site()), nil
+}
+
+func (d *direct) connect(ctx context.Context, name string) error {
+	if d.connected {
+		return nil
+	}
+	device, err := d.engine.Site().Find(name)
+	if name == "site" || err == nil && device.Plugin == "" {
+		return errors.New("the points of " + name + " come from the daemon; start `ems run` first")
+	} else if err != nil {
+		return err
+	}
+	d.connected = true
+	return d.engine.Connect(ctx, device)
+}
+
+func (d *direct) Read(ctx context.Context, device string, which operate.Selection) (sdk.Sample, error) {
+	if err := d.connect(ctx, device); err != nil {
+		return nil, err
+	}
+	return operate.Read(ctx, d.engine, device, which)
+}
+
+func (d *direct) Write(ctx context.Context, point string, write operate.Write, progress func(done, total int)) (sdk.Value, error) {
+	device, command, err := write.Command(d.engine, point)
+	if err != nil {
+		return sdk.Value{}, err
+	}
+	name, _, _ := strings.Cut(point, ".")
+	if err := d.connect(ctx, name); err != nil {
+		return sdk.Value{}, err
+	}
+	command.Progress = progress
+	back, err := d.engine.Write(ctx, device, command, write.Confirm)
+	if write.Confirm && d.log != nil {
+		logAction(d.log, write.Action("cli", point).Ended(err))
+	}
+	return back, err
+}

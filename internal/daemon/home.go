@@ -1,0 +1,157 @@
+package daemon
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"example.com/ems/internal/web"
+)
+
+// serviceRoot is made for the daemon by its systemd unit.
+const serviceRoot = "/run/ems"
+
+// A home is where one site's daemon keeps its socket and its lock. It depends on
+// the site file's path alone, so that `ems stop` works while that file is broken.
+type home struct {
+	site    string // the site file's real path
+	dir     string
+	dataDir string
+	locks   []*flock.Flock
+	claimed bool
+}
+
+func homeOf(path, dataDir string) (*home, error) {
+	resolved, err := filepath.EvalSymlinks(path)
+	if err == nil {
+		resolved, err = filepath.Abs(resolved)
+	}
+	if pathErr, ok := errors.AsType[*os.PathError](err); ok {
+		return nil, fmt.Errorf("cannot read %s: %w", path, pathErr.Err)
+	} else if err != nil {
+		return nil, err
+	}
+	h := &home{site: resolved, dataDir: dataDir}
+	if h.dir = h.under(userRoot()); isOwn(serviceRoot) {
+		h.dir = h.under(serviceRoot)
+	}
+	return h, nil
+}
+
+func userRoot() string {
+	temp := os.TempDir()
+	if len(temp) > 60 { // a socket's path has at most 104 bytes
+		temp = "/tmp"
+	}
+	return filepath.Join(temp, "ems-"+strconv.Itoa(os.Getuid()))
+}
+
+func (h *home) under(root string) string {
+	sum := sha256.Sum256([]byte(h.site))
+	return filepath.Join(root, fmt.Sprintf("%x", sum[:8]))
+}
+
+// isOwn reports whether dir is a folder of this user's that nobody else can write to.
+func isOwn(dir string) bool {
+	info, err := os.Lstat(dir)
+	return err == nil && info.IsDir() && info.Mode().Perm()&0o022 == 0 && int(info.Sys().(*syscall.Stat_t).Uid) == os.Getuid()
+}
+
+func socketIn(dir string) string { return filepath.Join(dir, "socket") }
+
+// kept is where files that should outlive the daemon go. Without a data_dir
+// they last until the machine restarts.
+func (h *home) kept() string {
+	if h.dataDir != "" {
+		return h.dataDir
+	}
+	return h.dir
+}
+
+func (h *home) deviceState() string { return filepath.Join(h.kept(), "devices") }
+
+// claim refuses a second daemon on the site: by the site file's path, by the
+// file itself, which other users can lock too, and by its data_dir.
+func (h *home) claim(ctx context.Context) error {
+	if err := os.MkdirAll(h.dir, 0o700); err != nil {
+		return err
+	}
+	if root := filepath.Dir(h.dir); !isOwn(root) {
+		return fmt.Errorf("%s must be a folder that only this user can write to; remove it", root)
+	}
+	running := fmt.Errorf("another `ems run` is controlling %s; two would fight over the devices", h.site)
+	if err := h.lock(ctx, flock.New(h.dir, flock.SetFlag(os.O_RDONLY)), running); err != nil {
+		return err
+	}
+	h.claimed = true
+	if err := h.lock(ctx, h.siteLock(), running); err != nil || h.dataDir == "" {
+		return err
+	}
+	if err := os.MkdirAll(h.dataDir, 0o750); err != nil {
+		return fmt.Errorf("data_dir: %w", err)
+	}
+	return h.lock(ctx, flock.New(h.dataDir, flock.SetFlag(os.O_RDONLY)), fmt.Errorf("another `ems run` is using the data_dir %s", h.dataDir))
+}
+
+func (h *home) siteLock() *flock.Flock { return flock.New(h.site, flock.SetFlag(os.O_RDONLY)) }
+
+// lock waits a moment, since [Find] may be looking at the lock.
+func (h *home) lock(ctx context.Context, lock *flock.Flock, taken error) error {
+	ctx, cancel := context.WithTimeout(ctx, 300*time.Millisecond)
+	defer cancel()
+	if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
+		return taken
+	} else if err != nil {
+		return fmt.Errorf("cannot lock %s: %w", lock.Path(), err)
+	}
+	h.locks = append(h.locks, lock)
+	return nil
+}
+
+func (h *home) release() {
+	if h.claimed {
+		// Only empty folders go: a driver may have left word of a mode to restore.
+		_ = os.Remove(filepath.Join(h.dir, "devices"))
+		_ = os.Remove(h.dir)
+	}
+	for _, lock := range h.locks {
+		_ = lock.Unlock()
+	}
+	h.locks, h.claimed = nil, false
+}
+
+// ErrNotRunning is wrapped by the error of [Find] if no daemon controls the site.
+var ErrNotRunning = errors.New("no daemon is running")
+
+// Find returns a client of the daemon that controls the site in this file.
+func Find(path string) (*web.Client, error) {
+	h, err := homeOf(path, "")
+	if err != nil {
+		return nil, err
+	}
+	dirs := []string{h.under(serviceRoot)}
+	if isOwn(userRoot()) {
+		dirs = append(dirs, h.under(userRoot()))
+	}
+	for _, dir := range dirs {
+		if conn, err := net.DialTimeout("unix", socketIn(dir), time.Second); err == nil {
+			_ = conn.Close()
+			return web.NewClient(socketIn(dir)), nil
+		}
+	}
+	lock := h.siteLock()
+	defer lock.Close()
+	if free, err := lock.TryRLock(); err == nil && !free {
+		return nil, fmt.Errorf("a daemon controls %s, but this user cannot reach it; run the command as the daemon's user", path)
+	}
+	return nil, fmt.Errorf("%w for %s; start one with `ems run %s`", ErrNotRunning, path, path)
+}

@@ -1,0 +1,106 @@
+package daemon
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+
+	"github.com/hashicorp/go-hclog"
+	"golang.org/x/net/netutil"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/web"
+)
+
+// mostConnections leaves file descriptors for the devices and the CLI, whatever the network does.
+const mostConnections = 512
+
+// servers are the private socket for the CLI and, if the site has one, the HTTP listener.
+type servers struct {
+	list []server
+	url  string
+}
+
+type server struct {
+	*http.Server
+	listener net.Listener
+}
+
+func (s *servers) open(api *web.Server, config site.HTTP, h *home, log hclog.Logger) error {
+	_ = os.Remove(socketIn(h.dir)) // left by a daemon that was killed
+	private, err := net.Listen("unix", socketIn(h.dir))
+	if err != nil {
+		return err
+	}
+	s.list = append(s.list, server{api.HTTP(web.Gate{Private: true}), private})
+	if config.Listen == "" {
+		return nil
+	}
+
+	gate, err := gateOf(config, h, log)
+	if err != nil {
+		return err
+	}
+	var secure *tls.Config
+	if config.Cert != "" {
+		certificate, err := tls.LoadX509KeyPair(config.Cert, config.Key)
+		if err != nil {
+			return fmt.Errorf("http.tls: %w", err)
+		}
+		secure = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	}
+	listener, err := net.Listen("tcp", config.Listen)
+	if err != nil {
+		return fmt.Errorf("http.listen: %w", err)
+	}
+	gate.Loopback = listener.Addr().(*net.TCPAddr).IP.IsLoopback()
+	listener = netutil.LimitListener(listener, mostConnections)
+	if s.url = "http://" + listener.Addr().String(); secure != nil {
+		listener, s.url = tls.NewListener(listener, secure), "https://"+listener.Addr().String()
+	} else if !gate.Loopback {
+		log.Warn("tokens cross the network in the clear; set http.tls")
+	}
+	s.list = append(s.list, server{api.HTTP(gate), listener})
+	return nil
+}
+
+func gateOf(config site.HTTP, h *home, log hclog.Logger) (gate web.Gate, err error) {
+	unsaved := func(err error) { log.Error("cannot keep the API's token, so nobody has it", "error", err) }
+	if gate.Token, err = h.token(config, false, unsaved); err != nil {
+		return gate, err
+	}
+	if gate.ReadToken, err = h.token(config, true, unsaved); err != nil {
+		return gate, err
+	}
+	if gate.Token == gate.ReadToken {
+		return gate, errors.New("http.read_token is the same as http.token, so it could write")
+	}
+	listen, _, _ := net.SplitHostPort(config.Listen)
+	gate.Hosts = append([]string{strings.ToLower(listen)}, config.Hosts...)
+	if name, err := os.Hostname(); err == nil {
+		gate.Hosts = append(gate.Hosts, strings.ToLower(name), strings.ToLower(name)+".local")
+	}
+	return gate, nil
+}
+
+func (s *servers) serve(log hclog.Logger) {
+	for _, server := range s.list {
+		server.ErrorLog = log.StandardLogger(&hclog.StandardLoggerOptions{ForceLevel: hclog.Debug})
+		go func() {
+			if err := server.Serve(server.listener); !errors.Is(err, http.ErrServerClosed) {
+				log.Error("no longer serving", "address", server.listener.Addr(), "error", err)
+			}
+		}()
+	}
+}
+
+func (s *servers) close() {
+	for _, server := range s.list {
+		_ = server.Close()
+		_ = server.listener.Close() // in case it was never served
+	}
+}

@@ -1,0 +1,365 @@
+openapi: 3.1.0
+info:
+  title: ems
+  version: "1"
+  description: |
+    The API of one site's daemon. Positive power flows into the site: import, PV
+    and discharge are positive. An unknown value is null. Later releases may add
+    fields. Reading on loopback needs no token.
+security:
+  - token: []
+paths:
+  /api/v1/state:
+    get:
+      summary: The value of every point that is being read
+      responses:
+        "200": {description: The site and its devices, content: {application/json: {schema: {$ref: "#/components/schemas/State"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/status:
+    get:
+      summary: How the daemon is doing, and what it has decided
+      responses:
+        "200": {description: The status, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/catalog:
+    get:
+      summary: The points of the site and of each device, with each repeated block once
+      responses:
+        "200":
+          description: The catalog
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  site: {type: array, items: {$ref: "#/components/schemas/Point"}}
+                  devices: {type: object, additionalProperties: {type: array, items: {$ref: "#/components/schemas/Point"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/decisions:
+    get:
+      summary: The decision in force
+      responses:
+        "200":
+          description: The decision
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  current: {$ref: "#/components/schemas/Decision"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alarms:
+    get:
+      summary: The active alarms
+      responses:
+        "200":
+          description: The alarms
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  active: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/plan:
+    get:
+      summary: Prices, forecast and plan in steps of 15 minutes, from the present step on
+      responses:
+        "200": {description: The time to come, content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/events:
+    get:
+      summary: The events `state` and `status` after each decision, at most five times a second
+      description: Their data is what /api/v1/state and /api/v1/status return. A slow client skips events.
+      responses:
+        "200": {description: Server-sent events, content: {text/event-stream: {schema: {type: string}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/devices/{device}:
+    get:
+      summary: Read a device, asking it for points that are not polled
+      parameters:
+        - {name: device, in: path, required: true, schema: {type: string}}
+        - {name: all, in: query, description: "Read every point, cells and settings too", schema: {type: boolean}}
+        - name: point
+          in: query
+          description: Read only these. Empty brackets stand for every member that the device has.
+          schema: {type: array, items: {type: string}}
+      responses:
+        "200":
+          description: The values, and the error that cut them short if the device failed
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  values: {$ref: "#/components/schemas/Values"}
+                  error: {type: string}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/points/{point}:
+    post:
+      summary: Write a setting or a service point, or run an action
+      parameters:
+        - {name: point, in: path, required: true, schema: {type: string}, example: bms.wake}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                value: {$ref: "#/components/schemas/Value"}
+                data: {type: string, contentEncoding: base64, description: "A file, such as firmware"}
+                confirm: {type: boolean, description: "Needed for a service point, as is allow_service on its device"}
+      responses:
+        "200":
+          description: The value read back. A long write sends lines of progress first, and may then end with an error.
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Written"}}
+            application/x-ndjson: {schema: {$ref: "#/components/schemas/Written"}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/params:
+    get:
+      summary: The parameters of the policies
+      responses:
+        "200": {$ref: "#/components/responses/Params"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/params/{name}:
+    parameters:
+      - {name: name, in: path, required: true, schema: {type: string}, example: peak-shaving.peak}
+    put:
+      summary: Change a parameter; with a data_dir, across restarts
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [value], properties: {value: {$ref: "#/components/schemas/Value"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Params"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      summary: Return a parameter to the value that the files give it
+      responses:
+        "200": {$ref: "#/components/responses/Params"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/overrides:
+    get:
+      summary: The overrides in force, in order of priority
+      responses:
+        "200": {description: The overrides, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Override"}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/overrides/{control}:
+    parameters:
+      - {name: control, in: path, required: true, schema: {type: string}, example: pcs.dispatch_power}
+    put:
+      summary: Hold a control at a value, above the policies and under the guard
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [value]
+              properties:
+                value: {$ref: "#/components/schemas/Value"}
+                for: {type: [number, string], default: 15m, description: "Seconds, or a text such as 2h; at most 7 days"}
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      summary: Give a control back to the policies
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/stop:
+    put:
+      summary: Hold every storage at 0 W; with a data_dir, across restarts
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      summary: Give the storages back to the policies
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/openapi.yaml:
+    get:
+      summary: This file
+      security: []
+      responses:
+        "200": {description: OpenAPI, content: {application/yaml: {schema: {type: string}}}}
+  /metrics:
+    get:
+      summary: Metrics for Prometheus
+      responses:
+        "200": {description: The text format, content: {text/plain: {schema: {type: string}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /healthz:
+    get:
+      summary: Whether the control loop has decided within the lease
+      security: []
+      responses:
+        "200": {description: It has}
+        "503": {description: The reason why not}
+  /readyz:
+    get:
+      summary: Whether the control loop is deciding, with at least one device online
+      security: []
+      responses:
+        "200": {description: It is}
+        "503": {description: The reason why not}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  responses:
+    Error:
+      description: |
+        400 refused; 401 no token or a wrong one; 403 a read-only token, or a foreign Host or Origin; 404 no such name;
+        413 too large; 429 too many streams or reads; 502 the device failed; 507 in force, but not saved
+      content: {application/json: {schema: {type: object, properties: {error: {type: string}}}}}
+    Params:
+      description: Every parameter
+      content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Param"}}}}
+    Outcome:
+      description: What the engine then decided for the controls concerned
+      content:
+        application/json:
+          schema:
+            type: object
+            properties:
+              override: {$ref: "#/components/schemas/Override"}
+              commands: {type: array, items: {$ref: "#/components/schemas/Command"}}
+              suspended: {type: array, items: {$ref: "#/components/schemas/Suspension"}}
+  schemas:
+    Value:
+      type: [number, boolean, string, array, "null"]
+      items: {type: string}
+      description: A number is in the point's unit. In a request it may also be a text, such as "-5kW".
+    Values: {type: object, additionalProperties: {$ref: "#/components/schemas/Value"}}
+    Time: {type: string, format: date-time}
+    Range: {type: object, properties: {min: {type: number}, max: {type: number}}}
+    State:
+      type: object
+      properties:
+        site: {$ref: "#/components/schemas/Values"}
+        devices: {type: object, additionalProperties: {$ref: "#/components/schemas/Values"}}
+    Point:
+      type: object
+      properties:
+        name: {type: string}
+        counts: {type: array, items: {type: integer}, description: The largest index for each pair of brackets}
+        type: {type: string, enum: [number, bool, enum, text, names, action, file]}
+        unit: {type: string}
+        class: {type: string, enum: ["", control, setting, service]}
+        poll: {type: string, enum: [fast, slow, once, demand, never]}
+        description: {type: string}
+        range: {$ref: "#/components/schemas/Range"}
+        step: {type: number}
+        members: {type: array, items: {type: string}}
+        managed: {type: boolean}
+        register:
+          type: object
+          properties: {table: {type: string}, address: {type: integer}, words: {type: integer}, strides: {type: array, items: {type: integer}}}
+    Rule:
+      type: object
+      description: The engine's own rules, "stop all", "override" and "fallback", have no policy.
+      properties: {name: {type: string}, policy: {type: string}, file: {type: string}, line: {type: integer}}
+    Command:
+      type: object
+      properties:
+        device: {type: string}
+        point: {type: string}
+        unit: {type: string}
+        action: {type: boolean, description: "It is run once, not held"}
+        rule: {$ref: "#/components/schemas/Rule"}
+        read:
+          type: array
+          items: {type: object, properties: {name: {type: string}, unit: {type: string}, value: {$ref: "#/components/schemas/Value"}}}
+        target: {type: string, description: "What the rule set, such as site.grid_power"}
+        asked: {$ref: "#/components/schemas/Value"}
+        beat: {type: array, items: {$ref: "#/components/schemas/Rule"}}
+        limited_by: {type: string}
+        taken_over_for: {type: string, description: The limit that made the guard stand in for the inverter's own logic}
+        sent: {$ref: "#/components/schemas/Value", description: Null for an inverter that runs its own logic}
+        measured: {$ref: "#/components/schemas/Value"}
+        allowed: {$ref: "#/components/schemas/Range", description: The guard's range; only a storage has one}
+    Suspension:
+      type: object
+      properties: {rule: {$ref: "#/components/schemas/Rule"}, target: {type: string}, reason: {type: string}}
+    Alarm:
+      type: object
+      properties: {source: {type: string}, name: {type: string}, message: {type: string}, since: {$ref: "#/components/schemas/Time"}}
+    Decision:
+      type: object
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        commands: {type: [array, "null"], items: {$ref: "#/components/schemas/Command"}}
+        suspended: {type: array, items: {$ref: "#/components/schemas/Suspension"}}
+        alarms: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+    Override:
+      type: object
+      properties: {control: {type: string}, value: {$ref: "#/components/schemas/Value"}, unit: {type: string}, until: {$ref: "#/components/schemas/Time"}}
+    Param:
+      type: object
+      properties:
+        name: {type: string}
+        type: {type: string}
+        unit: {type: string}
+        value: {$ref: "#/components/schemas/Value"}
+        default: {$ref: "#/components/schemas/Value", description: What the files give it}
+        changed: {type: boolean}
+        description: {type: string}
+    Written:
+      type: object
+      properties: {value: {$ref: "#/components/schemas/Value"}, done: {type: integer}, total: {type: integer}, error: {type: string}}
+    Status:
+      type: object
+      properties:
+        name: {type: string}
+        version: {type: string}
+        timezone: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+        started: {$ref: "#/components/schemas/Time"}
+        cycle: {type: number, description: In seconds}
+        cycles: {type: integer}
+        missed_cycles: {type: integer}
+        shadow: {type: boolean}
+        stop_all: {type: boolean}
+        stores: {type: boolean, description: The site has a data_dir}
+        site: {$ref: "#/components/schemas/Values"}
+        storages:
+          type: array
+          items: {type: object, properties: {inverter: {type: string}, batteries: {type: array, items: {type: string}}, fallback: {type: string}}}
+        devices:
+          type: array
+          items:
+            type: object
+            properties:
+              device: {type: string}
+              plugin: {type: string}
+              online: {type: boolean}
+              age: {type: [number, "null"], description: Seconds since its last good poll}
+              error: {type: string}
+              writes: {type: object, additionalProperties: {type: integer}, description: The last day's writes by register}
+              write_budget: {type: integer}
+        commands: {type: array, items: {$ref: "#/components/schemas/Command"}}
+        suspended: {type: array, items: {$ref: "#/components/schemas/Suspension"}}
+        alarms: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+        overrides: {type: array, items: {$ref: "#/components/schemas/Override"}}
+        params: {type: array, items: {$ref: "#/components/schemas/Param"}}
+        policy_checksum: {type: string}
+    Plan:
+      type: object
+      properties:
+        currency: {type: string}
+        problems: {type: array, items: {type: string}}
+        steps:
+          type: array
+          items:
+            type: object
+            properties:
+              time: {$ref: "#/components/schemas/Time"}
+              import_price: {type: [number, "null"]}
+              export_price: {type: [number, "null"]}
+              load_power: {type: [number, "null"]}
+              pv_power: {type: [number, "null"]}
+              battery_power: {type: [number, "null"]}
+              soc: {type: [number, "null"]}

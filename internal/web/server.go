@@ -1,0 +1,166 @@
+// Package web serves the HTTP API, the metrics and the dashboard of a running
+// site, and has the client with which the CLI talks to it.
+package web
+
+import (
+	_ "embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"example.com/ems/internal/operate"
+	"example.com/ems/internal/outlook"
+)
+
+// The limits on a request.
+const (
+	largestBody  = 64 << 10
+	largestWrite = operate.LargestFile * 3 / 2 // a file comes in base64
+	requestTime  = 30 * time.Second
+)
+
+//go:embed openapi.yaml
+var openAPI []byte
+
+// Sources are what a Server tells of.
+type Sources struct {
+	Desk    *operate.Desk
+	Outlook *outlook.Runner
+}
+
+// A Server answers requests on any number of listeners.
+type Server struct {
+	Sources
+	events  events
+	fetches chan struct{} // one for each read of a device that is under way
+}
+
+// New returns a server for these sources.
+func New(sources Sources) *Server {
+	return &Server{Sources: sources, fetches: make(chan struct{}, mostFetches)}
+}
+
+// A route is a method and a path, with the right that a caller needs.
+type route struct {
+	pattern string
+	needs   right
+	handler http.Handler
+}
+
+func (s *Server) routes() []route {
+	return []route{
+		{"GET /api/v1/state", mayRead, report(s.Desk.State)},
+		{"GET /api/v1/status", mayRead, report(s.Desk.Status)},
+		{"GET /api/v1/catalog", mayRead, report(func() operate.Catalog { return operate.CatalogOf(s.Desk.Site()) })},
+		{"GET /api/v1/decisions", mayRead, answer(s.decisions)},
+		{"GET /api/v1/alarms", mayRead, answer(s.alarms)},
+		{"GET /api/v1/plan", mayRead, report(func() outlook.Ahead { return s.Outlook.Ahead(time.Now()) })},
+		{"GET /api/v1/events", mayRead, http.HandlerFunc(s.stream)},
+		{"GET /api/v1/devices/{device}", mayRead, answer(s.readDevice)},
+		{"POST /api/v1/points/{point}", mayWrite, http.HandlerFunc(s.writePoint)},
+		{"GET /api/v1/params", mayRead, report(s.Desk.Params)},
+		{"PUT /api/v1/params/{name}", mayWrite, answer(s.setParam)},
+		{"DELETE /api/v1/params/{name}", mayWrite, answer(s.resetParam)},
+		{"GET /api/v1/overrides", mayRead, report(s.Desk.Overrides)},
+		{"PUT /api/v1/overrides/{control}", mayWrite, answer(s.setOverride)},
+		{"DELETE /api/v1/overrides/{control}", mayWrite, answer(s.clearOverride)},
+		{"PUT /api/v1/stop", mayWrite, answer(s.stopAll)},
+		{"DELETE /api/v1/stop", mayWrite, answer(s.stopAll)},
+		{"GET /api/v1/openapi.yaml", anybody, http.HandlerFunc(serveOpenAPI)},
+		{"GET /metrics", mayRead, s.metrics()},
+		{"GET /healthz", anybody, probe(s.health)},
+		{"GET /readyz", anybody, probe(s.readiness)},
+	}
+}
+
+// HTTP returns an http.Server that lets in whom the gate admits.
+func (s *Server) HTTP(gate Gate) *http.Server {
+	mux := http.NewServeMux()
+	for _, r := range s.routes() {
+		mux.Handle(r.pattern, gate.guard(r.needs, r.handler))
+	}
+	return &http.Server{
+		Handler: mux, MaxHeaderBytes: 16 << 10,
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: requestTime, WriteTimeout: requestTime, IdleTimeout: time.Minute,
+	}
+}
+
+func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/yaml")
+	_, _ = w.Write(openAPI)
+}
+
+// answer makes a handler of a function that returns a JSON body or an error.
+type answer func(*http.Request) (any, error)
+
+func (f answer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	r.Body = http.MaxBytesReader(w, r.Body, largestBody)
+	body, err := f(r)
+	if err != nil {
+		fail(w, err)
+		return
+	}
+	reply(w, http.StatusOK, body)
+}
+
+func report[T any](f func() T) answer {
+	return func(*http.Request) (any, error) { return f(), nil }
+}
+
+func reply(w http.ResponseWriter, status int, body any) {
+	// The time that a device took does not count against the reply.
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(requestTime))
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // the client has gone
+}
+
+// A refusal is an error with its own HTTP status.
+type refusal struct {
+	status  int
+	message string
+}
+
+func (r refusal) Error() string { return r.message }
+
+// A failure is the body of every error.
+type failure struct {
+	Error string `json:"error"`
+}
+
+func fail(w http.ResponseWriter, err error) {
+	status := http.StatusBadRequest
+	if r, ok := errors.AsType[refusal](err); ok {
+		status = r.status
+	}
+	switch {
+	case errors.Is(err, operate.ErrNotFound):
+		status = http.StatusNotFound
+	case errors.Is(err, operate.ErrDevice):
+		status = http.StatusBadGateway
+	case errors.Is(err, operate.ErrNotSaved):
+		status = http.StatusInsufficientStorage
+	}
+	reply(w, status, failure{err.Error()})
+}
+
+// decode reads a body of one JSON object with no unknown keys.
+func decode(r *http.Request, into any) error {
+	in := json.NewDecoder(r.Body)
+	in.DisallowUnknownFields()
+	err := in.Decode(into)
+	if err == nil {
+		if _, err = in.Token(); errors.Is(err, io.EOF) {
+			return nil
+		} else if err == nil {
+			err = errors.New("something follows it")
+		}
+	}
+	if large, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return refusal{http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is over %d bytes", large.Limit)}
+	}
+	return fmt.Errorf(`the body must be one JSON object, such as {"value": "5kW"}: %w`, err)
+}
