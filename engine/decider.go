@@ -43,7 +43,7 @@ func NewDecider(s *site.Site) (*Decider, error) {
 		rules: map[*policy.Rule]*Rule{}, points: map[site.Ref]target{},
 	}
 	for _, rule := range append([]*policy.Rule{stopAllRule, overrideRule}, policies.Rules()...) {
-		d.rules[rule] = &Rule{Name: rule.Name, Policy: rule.Policy, File: rule.Position.File, Line: rule.Position.Line}
+		d.rules[rule] = recordOf(rule)
 	}
 	return d, nil
 }
@@ -57,6 +57,20 @@ func (d *Decider) Rules() []Rule {
 		}
 	}
 	return rules
+}
+
+// Unused lists the rules of the site's own policies that apply to none of its
+// storages or devices.
+func (d *Decider) Unused() []Rule {
+	var rules []Rule
+	for _, rule := range d.policies.Unused() {
+		rules = append(rules, *recordOf(&rule))
+	}
+	return rules
+}
+
+func recordOf(rule *policy.Rule) *Rule {
+	return &Rule{Name: rule.Name, Policy: rule.Policy, File: rule.Position.File, Line: rule.Position.Line}
 }
 
 // Decide returns the decision for a snapshot. It does not modify prev.

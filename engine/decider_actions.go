@@ -36,18 +36,36 @@ func (d *Decider) decideActions(snap *site.Snapshot, decision *Decision, intents
 		if intent.Unknown != "" || hasRun && last.since.Equal(intent.Since) && !again {
 			continue
 		}
-		if reason := refusal(snap, decision, intent.Target); reason != "" {
+		if reason := d.run(snap, decision, intent); reason != "" {
 			d.suspend(decision, intent, reason)
-			continue
-		}
-		next[key] = ran{intent.Since, snap.Time}
-		c := d.command(intent)
-		c.Action = true
-		if !slices.ContainsFunc(decision.Commands, func(o Command) bool { return o.device == c.device && o.Point == c.Point }) {
-			decision.Commands = append(decision.Commands, c)
+		} else {
+			next[key] = ran{intent.Since, snap.Time}
 		}
 	}
 	return next
+}
+
+// run adds an action to the decision, or says why it must wait. One run serves
+// all the rules that ask for the same.
+func (d *Decider) run(snap *site.Snapshot, decision *Decision, intent *policy.Intent) (reason string) {
+	if reason := refusal(snap, decision, intent.Target); reason != "" {
+		return reason
+	}
+	if err := d.target(intent.Target).Check(intent.Value); err != nil {
+		return err.Error()
+	}
+	c := d.command(intent)
+	c.Action, c.Sent = true, intent.Value
+	i := slices.IndexFunc(decision.Commands, func(o Command) bool { return o.device == c.device && o.Point == c.Point })
+	switch {
+	case i < 0:
+		decision.Commands = append(decision.Commands, c)
+	case decision.Commands[i].Sent == c.Sent:
+		decision.Commands[i].Beat = append(decision.Commands[i].Beat, c.Rule)
+	default:
+		return decision.Commands[i].Rule.String() + " runs it first, with another value"
+	}
+	return ""
 }
 
 // refusal says why an action must wait, or "".

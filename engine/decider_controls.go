@@ -62,20 +62,17 @@ func rangeOf(p sdk.Point) guard.Range {
 	return guard.Range{Min: p.Range.Min, Max: p.Range.Max, MinBy: by, MaxBy: by}
 }
 
-// narrowed applies a limit. A bound that is unknown closes at zero.
+// narrowed applies a limit. A bound that is unknown closes at zero, as it does for power.
 func narrowed(allowed guard.Range, limit *policy.Intent) guard.Range {
-	by := "the limit " + strconv.Quote(limit.Rule.Name)
-	value := func(b policy.Bound) float64 {
-		if b.Unknown != "" {
-			return 0
+	apply := func(b policy.Bound, narrow func(float64, string)) {
+		switch by := "the limit " + strconv.Quote(limit.Rule.Name); {
+		case b.Unknown != "":
+			narrow(0, by+", with "+b.Unknown+" unknown")
+		case b.Given:
+			narrow(b.Value, by)
 		}
-		return b.Value
 	}
-	if limit.Min.Given {
-		allowed.AtLeast(value(limit.Min), by)
-	}
-	if limit.Max.Given {
-		allowed.AtMost(value(limit.Max), by)
-	}
+	apply(limit.Min, allowed.AtLeast)
+	apply(limit.Max, allowed.AtMost)
 	return allowed
 }

@@ -36,7 +36,7 @@ type Command struct {
 	// TakenOverFor is the limit that made the guard stand in for the inverter's own logic.
 	TakenOverFor string `json:"taken_over_for,omitempty"`
 
-	// Sent is unknown for an action, and for an inverter that is released.
+	// Sent is unknown for an action that takes no value, and for an inverter that is released.
 	Sent sdk.Value `json:"sent"`
 	// Measured is a storage's battery power, or what another control reads back.
 	Measured sdk.Value `json:"measured"`
@@ -118,7 +118,7 @@ func (c Command) SameReason(other Command) bool {
 func (c Command) String() string {
 	line := c.Device + "." + c.Point
 	switch {
-	case c.Action:
+	case c.Action && !c.Sent.Known():
 	case c.Sent.Known():
 		line += " = " + format(c.Sent, c.Unit)
 	default:

@@ -121,37 +121,6 @@ func (l *loader) readPins(n *yamlfile.Node) {
 	}
 }
 
-func (l *loader) readPolicies(n *yamlfile.Node) {
-	for _, item := range n.Items() {
-		if item.IsScalar() {
-			item.Fail(`write "use: NAME" for a shipped policy, or "file: PATH" for your own`)
-			continue
-		}
-		use, file := item.Keys("use", "file", "with").Get("use"), item.Get("file")
-		p := Policy{Use: use.Text(""), File: file.Path("")}
-		switch {
-		case use != nil && file != nil:
-			item.Key("file").Fail(`an entry has "use" or "file", not both; start another with "- "`)
-			continue
-		case p.Use != "":
-			p.Position = Position(use.Position)
-		case p.File != "":
-			p.Position = Position(file.Position)
-		default:
-			if use == nil && file == nil {
-				item.Fail(`an entry needs "use" for a shipped policy, or "file" for your own`)
-			}
-			continue
-		}
-		for _, pair := range item.Get("with").Pairs() {
-			if expression, ok := pair.Value.Scalar(); ok {
-				p.With = append(p.With, Argument{pair.Name, expression, Position(pair.Key.Position), Position(pair.Value.At(0))})
-			}
-		}
-		l.site.Policies = append(l.site.Policies, p)
-	}
-}
-
 func (l *loader) note(at *yamlfile.Node, format string, args ...any) {
 	l.site.Notes = append(l.site.Notes, at.Position.String()+": "+fmt.Sprintf(format, args...))
 }

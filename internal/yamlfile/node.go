@@ -70,6 +70,9 @@ func (n *Node) IsList() bool { return n != nil && n.kind == list }
 // IsMap reports whether n is a mapping.
 func (n *Node) IsMap() bool { return n != nil && n.kind == mapping }
 
+// IsRefused reports whether n is a tag or an unknown alias, which has been reported.
+func (n *Node) IsRefused() bool { return n != nil && n.kind == refused }
+
 // IsQuoted reports whether n was written in quotes.
 func (n *Node) IsQuoted() bool { return n != nil && n.style == quoted }
 
@@ -140,19 +143,6 @@ func (n *Node) pair(name string) Pair {
 		}
 	}
 	return Pair{}
-}
-
-// With returns a copy of a mapping in which a key has another value, or is absent if that is nil.
-func (n *Node) With(name string, value *Node) *Node {
-	if !n.IsMap() {
-		return n
-	}
-	changed := *n
-	changed.pairs = slices.DeleteFunc(slices.Clone(n.pairs), func(p Pair) bool { return p.Name == name })
-	if value != nil {
-		changed.pairs = append(changed.pairs, Pair{name, value, value})
-	}
-	return &changed
 }
 
 // Need is Get for a key that must be there. It keeps quiet about one that is

@@ -35,11 +35,12 @@ func (p *policy) compileRule(name string, n *yamlfile.Node) bool {
 		n.Fail("the site has more than the limit of %d rules, counting each member", mostRules)
 		return false
 	}
-	scopes := make([]*scope, len(members))
+	scopes, before := make([]*scope, len(members)), len(p.rules)
+	identity := Rule{Name: name, Policy: p.name, Position: site.Position(n.Position), ID: p.name + "/" + name}
 	for i, m := range members {
 		c := p.newScope(m)
 		r := c.rule(n)
-		r.Rule = Rule{Name: name, Policy: p.name, Position: site.Position(n.Position), ID: p.name + "/" + name}
+		r.Rule = identity
 		if m.device != nil {
 			r.Member = m.device.Name
 			r.ID += "/" + r.Member
@@ -48,6 +49,9 @@ func (p *policy) compileRule(name string, n *yamlfile.Node) bool {
 			p.rules = append(p.rules, r)
 		}
 		scopes[i], c.compiled = c, nil
+	}
+	if len(p.rules) == before && !p.shipped() {
+		p.unused = append(p.unused, identity)
 	}
 	p.reportLacks(name, scopes)
 	if p.terms > mostSetTerms {
@@ -68,7 +72,10 @@ func checkShape(n *yamlfile.Node) {
 			value.Fail("%q is empty; indent its targets below it", key)
 		}
 	}
-	misspelled := slices.ContainsFunc(n.Pairs(), func(p yamlfile.Pair) bool { return !slices.Contains(ruleKeys, p.Name) })
+	// A key that seems to be missing may be misspelled, or swallowed by a tag above it.
+	misspelled := slices.ContainsFunc(n.Pairs(), func(p yamlfile.Pair) bool {
+		return !slices.Contains(ruleKeys, p.Name) || p.Value.IsRefused()
+	})
 	for _, c := range [][2]string{{"until", "when"}, {"for", "when"}, {"every", "do"}} {
 		if n.Get(c[0]) != nil && n.Get(c[1]) == nil && !misspelled {
 			n.Key(c[0]).Fail("%q needs a %q in the same rule", c[0], c[1])

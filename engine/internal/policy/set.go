@@ -28,6 +28,7 @@ const (
 type Set struct {
 	site   *site.Site
 	rules  []*rule
+	unused []Rule
 	params []*param
 	files  []string
 	notes  []string
@@ -42,6 +43,10 @@ func (s *Set) Rules() []*Rule {
 	}
 	return rules
 }
+
+// Unused lists the rules of the site's own files for which `each` found no member.
+// A shipped policy is meant to have such rules, for other makes.
+func (s *Set) Unused() []Rule { return slices.Clone(s.unused) }
 
 // Reads lists the points of devices that any rule may read.
 func (s *Set) Reads() []site.Ref {
