@@ -6,7 +6,9 @@ package alphaess
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
@@ -25,6 +27,8 @@ type Options struct {
 	Industrial bool
 	// ChargePositive makes a positive industrial power setting charge.
 	ChargePositive bool
+	// ChargeCurrentPositive does the same for the industrial battery's current.
+	ChargeCurrentPositive bool
 	// B3 has the scales of a SMILE-B3.
 	B3 bool
 	// OldFirmware has shorter blocks, and only the older system and dispatch blocks.
@@ -87,17 +91,30 @@ func New(inverter *sim.Inverter, options Options) *Device {
 	r.text(0x0640, "V1.00")
 	r.text(0x0645, "V1.00")
 	r.text(0x064A, "SIMULATED")
+	r.text(0x5400, "TOPBMU0001")
+	r.set(0x541D, 22, 15, 14, 14)
+	for i := range clusters {
+		r.text(0x5580+0x80*i, fmt.Sprintf("BMU%04d", i+1))
+		r.set(0x55B6+0x80*i, 15)
+	}
 	r.set(0x0118, 2, 0, 27)
 	r.set(0x074B, 1, 0, 0, 123)
 	r.set(0x0800, 100, 0, 10_000, 0, 0, 3, 3, 0, 0, 0xC000, 0x020A, 0xFFFF, 0xFF00, 0xC000, 0x0201, 0x55, 0)
 	r.set(0x0850, 10)
 	r.set(0x0855, 100)
-	r.set(0x4080, 2)
+	r.set(0x400F, 100)
+	r.set(0x4080, systemModel(inverter.Spec().Rated))
 	r.set(0x408F, 1)
 	r.set(0x40AE, 1)
 	r.set(0x40B4, 30)
 	d.restart()
 	return d
+}
+
+// systemModel returns the code of the smallest Storion with that rating.
+func systemModel(rated float64) uint16 {
+	code, _ := slices.BinarySearch([]float64{30e3, 50e3, 100e3, 150e3, 250e3}, rated)
+	return uint16(code)
 }
 
 var errBusy = errors.New("the system takes one TCP connection at a time")

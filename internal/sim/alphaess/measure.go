@@ -180,6 +180,8 @@ func (d *Device) converters(s scene) {
 	r[0x5380] = r[0x4009]
 	r.long(0x5382, v.Battery)
 	r.short(0x5384, v.BatteryVoltage*10)
+	r.long(0x5386, v.ChargedEnergy/1000)
+	r.long(0x5388, v.DischargedEnergy/1000)
 	r.long(0x538A, v.PV)
 	r.long(0x538E, v.PVEnergy/1000)
 }
@@ -193,6 +195,9 @@ const clusters = 2
 
 func (d *Device) industrialBattery(b sim.BatteryState) {
 	r := d.registers
+	if d.options.ChargeCurrentPositive {
+		b.Current = -b.Current
+	}
 	r.limit(0x540B, b.MaxChargeCurrent*10, 32767)
 	r.limit(0x540C, b.MaxDischargeCurrent*10, 32767)
 	r[0x540D] = chargeFlag(b) | bit(b.DischargeAllowed, 2)

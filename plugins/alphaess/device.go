@@ -1,0 +1,238 @@
+package alphaess
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/modbus"
+	"example.com/ems/sdk/regmap"
+)
+
+// A device is one open system of either series.
+type device struct {
+	registers  *regmap.Device
+	client     *modbus.Client
+	options    options
+	zone       *time.Location
+	dispatcher dispatcher
+	sign       *signCheck    // of the industrial series
+	lost       atomic.Uint32 // the effects of the last poll's alarms
+
+	// The rest belongs to Read.
+	pulse pulse
+	// Each request costs a command interval, so these take turns, one a poll.
+	chores      []func(context.Context) error
+	turn        int
+	answered    time.Time
+	mode        sdk.Value
+	systemFault uint32
+	faultTable  *alarmTable
+	clusters    diagnosis
+}
+
+// choresLast is how long a silence may be before what the chores found is too old to report.
+const choresLast = 10 * time.Second
+
+func newDevice(client *modbus.Client, o options, c sdk.Config) *device {
+	d := &device{registers: o.registers().Device(client, c.Memory), client: client, options: o, zone: c.Location}
+	d.pulse.readClock = func(ctx context.Context) (sdk.Value, error) { return d.system(ctx, "clock") }
+	d.chores = append(d.chores, d.readSystemFault, d.readOrder)
+	d.dispatcher.memory, d.dispatcher.check.Settle = c.Memory, settle
+	d.dispatcher.block = homeBlock{registers: d.registers, older: o.olderBlock, pvChargePower: o.pvChargePower}
+	if o.industrial {
+		d.sign = newSignCheck(d.registers, c.Memory, o)
+		d.dispatcher.block = &remoteBlock{registers: d.registers, memory: c.Memory, options: o, sign: d.sign}
+		d.chores = append(d.chores, d.readClusterErrors)
+	}
+	return d
+}
+
+// Read takes the grid and the battery first and back to back, since the
+// regulator adds the two.
+func (d *device) Read(ctx context.Context) (sdk.Sample, error) {
+	d.client.BeginPoll()
+	defer d.client.EndPoll()
+	at := time.Now()
+	sample, err := d.registers.Read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	measure := d.measureHome
+	if d.options.industrial {
+		measure = d.measureIndustrial
+	}
+	var found diagnosis
+	dcPV, err := measure(ctx, sample, &found)
+	if err != nil {
+		return nil, err
+	}
+	acPV, err := d.readPVMeter(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := d.doChores(ctx); err != nil {
+		return nil, err
+	}
+
+	found.decode(d.faultTable, d.systemFault)
+	if found.has(pvMeterLost) && d.options.pvMeter {
+		acPV = sdk.Value{}
+	}
+	if found.has(inverterLost) {
+		dcPV = sdk.Value{}
+	}
+	sample["pv_power"] = sum(dcPV, acPV)
+	d.conclude(sample, found)
+	if err := d.pulse.check(ctx, sample); err != nil {
+		return nil, err
+	}
+	now := conditionsOf(sample, dcPV, at)
+	delete(sample, "pcs_power") // Fetch serves it
+	d.dispatcher.observe(now)
+	d.lost.Store(uint32(found.effects))
+	d.answered = time.Now()
+	return sample, nil
+}
+
+func (d *device) readPVMeter(ctx context.Context) (sdk.Value, error) {
+	if !d.options.pvMeter {
+		return sdk.NumberValue(0), nil
+	}
+	v, err := d.registers.Get(ctx, "pv_meter_power")
+	return d.options.possible("pv_meter_power", v), err
+}
+
+func (d *device) doChores(ctx context.Context) error {
+	due := 1
+	if time.Since(d.answered) > choresLast {
+		due = len(d.chores)
+	}
+	for range due {
+		chore := d.chores[d.turn]
+		d.turn = (d.turn + 1) % len(d.chores)
+		if err := chore(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *device) readOrder(ctx context.Context) error {
+	mode, err := d.dispatcher.poll(ctx)
+	if err == nil {
+		d.mode = mode
+	}
+	return err
+}
+
+func (d *device) readSystemFault(ctx context.Context) error {
+	v, err := d.system(ctx, "system_fault_word")
+	if err != nil {
+		return err
+	}
+	if wordOf(v) != 0 && d.faultTable == nil {
+		serialNumber, err := d.system(ctx, "serial_number")
+		if err != nil {
+			return err
+		}
+		d.faultTable = systemFaults(serialNumber.String())
+	}
+	d.systemFault = wordOf(v)
+	return nil
+}
+
+// system reads a point of the system blocks, which old firmware has only at 0x0700.
+func (d *device) system(ctx context.Context, name string) (sdk.Value, error) {
+	v, err := d.registers.Get(ctx, name)
+	if err == nil && !v.Known() && !d.options.industrial {
+		v, err = d.registers.Get(ctx, "legacy_"+name)
+	}
+	return shown(name, v), err
+}
+
+func shown(name string, v sdk.Value) sdk.Value {
+	if f, ok := formats[name]; ok && v.Known() {
+		return f.show(bytesOf(v))
+	}
+	return v
+}
+
+// Fetch implements [sdk.Fetcher].
+func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) {
+	sample, err := d.registers.Fetch(ctx, names)
+	for name, v := range sample {
+		sample[name] = d.corrected(name, v)
+	}
+	for _, name := range movedPoints {
+		if v, asked := sample[name]; err == nil && asked && !v.Known() {
+			sample[name], err = d.system(ctx, name)
+		}
+	}
+	if err == nil && slices.Contains(names, "clock_drift") {
+		sample["clock_drift"], err = d.clockDrift(ctx)
+	}
+	return sample, err
+}
+
+// movedPoints keep their names on old firmware, which has them in the older block.
+var movedPoints = []string{"clock", "serial_number", "system_fault_word"}
+
+var meterReading = regexp.MustCompile(`^(grid|pv_meter)_(voltage|current|frequency|(reactive_|apparent_)?power(_factor)?)(_l\d)?$`)
+
+func (d *device) corrected(name string, v sdk.Value) sdk.Value {
+	meter := gridMeterLost
+	if strings.HasPrefix(name, "pv_") {
+		meter = pvMeterLost
+	}
+	switch {
+	case effect(d.lost.Load())&meter != 0 && meterReading.MatchString(name):
+		return sdk.Value{}
+	case d.options.mostPossible(name) > 0:
+		return d.options.possible(name, v)
+	case strings.HasPrefix(name, "cluster[") && strings.HasSuffix(name, "].current"):
+		return product(v, sdk.NumberValue(d.options.currentSign))
+	default:
+		return shown(name, v)
+	}
+}
+
+func (d *device) clockDrift(ctx context.Context) (sdk.Value, error) {
+	v, err := d.system(ctx, "clock")
+	clock, unreadable := time.Parse(time.DateTime, v.String())
+	if unreadable != nil {
+		return sdk.Value{}, err
+	}
+	// Both are read as wall clocks, since the device's does not say which side of a change of time it is on.
+	wall, _ := time.Parse(time.DateTime, time.Now().In(d.zone).Format(time.DateTime))
+	return sdk.NumberValue(clock.Sub(wall).Seconds()), nil
+}
+
+// Write implements [sdk.Device].
+func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
+	if cmd.Point == "dispatch_power" || cmd.Point == "mode" || cmd.Point == "reactive_power" && !d.options.industrial {
+		return d.dispatcher.command(ctx, cmd)
+	}
+	f, ok := formats[cmd.Point]
+	if !ok {
+		return d.registers.Write(ctx, cmd)
+	}
+	raw, wanted := f.parse(strings.TrimSpace(cmd.Value.String()), d.zone)
+	if wanted != nil {
+		return fmt.Errorf("%s takes %w, not %q", cmd.Point, wanted, cmd.Value)
+	}
+	err := d.registers.SetWords(ctx, cmd.Point, wordsOf(raw)...)
+	if errors.Is(err, modbus.IllegalAddress) && cmd.Point == "clock" && !d.options.industrial {
+		return d.registers.SetWords(ctx, "legacy_clock", wordsOf(raw)...)
+	}
+	return err
+}
+
+// Close implements [sdk.Device].
+func (d *device) Close() error { return d.registers.Close() }
