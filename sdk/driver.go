@@ -9,7 +9,8 @@ import (
 type Driver interface {
 	// Describe checks the configuration and lists the points that such a device
 	// offers. It does no I/O, so a site can be checked offline. Given the zero
-	// Config it lists the points of every family that the driver knows.
+	// Config it lists the points of every family that the driver knows, and
+	// only then may a name come twice.
 	Describe(Config) (Catalog, error)
 
 	// Open prepares a device. The SDK calls it again, with back-off, until it

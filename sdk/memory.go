@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 )
@@ -26,7 +27,8 @@ type Memory struct {
 	writes map[string][]tally
 	budget int // 0 stands for the default
 
-	counted bool // writes has changed since the engine was told
+	counted bool      // writes has changed since the engine was told
+	toldAt  time.Time // when that was
 	store   memoryStore
 }
 
@@ -106,6 +108,34 @@ func (m *Memory) Writes() map[string]int {
 		totals[register] = m.total(register)
 	}
 	return totals
+}
+
+// changedWrites returns nil while the engine's counts are good.
+func (m *Memory) changedWrites() map[string]int {
+	m.mu.Lock()
+	// Counts also fall, as writes grow a day old.
+	due := m.counted || len(m.writes) > 0 && time.Since(m.toldAt) >= time.Minute
+	if due {
+		m.counted, m.toldAt = false, time.Now()
+	}
+	m.mu.Unlock()
+	if !due {
+		return nil
+	}
+	return m.Writes()
+}
+
+// keysUnder returns the keys that have a prefix, without it.
+func (m *Memory) keysUnder(prefix string) (keys []string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for key := range m.values {
+		if rest, ok := strings.CutPrefix(key, prefix); ok {
+			keys = append(keys, rest)
+		}
+	}
+	slices.Sort(keys)
+	return keys
 }
 
 // change runs edit under the lock, and saves if it reports a change.

@@ -146,6 +146,12 @@ func (m *Memory) save(wait bool) {
 	m.mu.Unlock()
 }
 
+func (m *Memory) failing() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.store.failed
+}
+
 func (m *Memory) catchUp() {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -121,3 +121,24 @@ func (p Point) Check(v Value) error {
 	}
 	return nil
 }
+
+// Admit returns a reading v if p can have it, and unknown if it has another
+// type, or lies outside the range of a read-only point.
+func (p Point) Admit(v Value) Value {
+	ok := false
+	switch v.kind {
+	case numberValue:
+		ok = p.Type == Number && (p.Class != ReadOnly || p.Range == nil || v.number >= p.Range.Min && v.number <= p.Range.Max)
+	case boolValue:
+		ok = p.Type == Bool
+	case textValue:
+		// An enum may read as a state that it cannot be set to.
+		ok = p.Type == Text || p.Type == Enum
+	case namesValue:
+		ok = p.Type == Names
+	}
+	if !ok {
+		return Value{}
+	}
+	return v
+}

@@ -84,6 +84,13 @@ func (r *Readback) Rewrite(matches bool, readAt time.Time) bool {
 	return true
 }
 
+// settled reports whether a read-back that began at readAt shows the last write's effect.
+func (r *Readback) settled(readAt time.Time) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return readAt.Sub(r.written) >= r.Settle
+}
+
 // Alarms returns "write_not_applied" while the device does not show what was
 // written, or "setpoint_overwritten" for a minute after it lost a value that it
 // had shown.

@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/client"
 )
 
 type Options struct {
@@ -34,29 +35,10 @@ type Device struct {
 	Watch       []string
 }
 
-// An Update is news of one device. Its maps and slices must not be changed.
-type Update struct {
-	Device int
-	At     time.Time // monotonic; when the values were read
-
-	// Polled is a successful Read: every Fast point not in Missed is fresh as
-	// of At, changed or not.
-	Polled bool
-	Values sdk.Sample // the Fast values that changed, or everything that a Fetch gave
-	Missed []string
-
-	Err     error          // Open or Read failed, or the plugin is down
-	Writes  map[string]int // by register in the last 24 hours; nil unless changed
-	Urgent  bool           // a limit fell or a flag changed
-	Results []Result
-}
-
-// A Result tells of a failed write to a control, its later success, or an action.
-type Result struct {
-	Point string
-	Value sdk.Value
-	Err   error
-}
+type (
+	Update = client.Update
+	Result = client.Result
+)
 
 type Order struct {
 	Device int
