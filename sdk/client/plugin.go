@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -165,11 +166,24 @@ func (p *Plugin) Fetch(ctx context.Context, device int, names []string) (sdk.Sam
 	if err != nil {
 		return nil, err
 	}
-	response, err := p.rpc.Fetch(ctx, &proto.FetchRequest{Device: uint32(device), Points: names})
+	// No plugin reads "online": a device is online if it can be read.
+	asked := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "online" })
+	online := len(asked) < len(names)
+	if online && len(asked) == 0 {
+		asked = []string{"alarms"}
+	}
+	response, err := p.rpc.Fetch(ctx, &proto.FetchRequest{Device: uint32(device), Points: asked})
 	if err != nil {
 		return nil, callError(ctx, err)
 	}
-	return d.index.admitAll(response.GetValues()), errorOf(response.GetError())
+	sample, err := d.index.admitAll(response.GetValues()), errorOf(response.GetError())
+	if online {
+		sample["online"] = sdk.BoolValue(err == nil || len(sample) > 0)
+		if !slices.Contains(names, "alarms") {
+			delete(sample, "alarms")
+		}
+	}
+	return sample, err
 }
 
 // Write carries out an operator's one-time write, and returns the value read back.
