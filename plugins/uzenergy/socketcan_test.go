@@ -3,11 +3,14 @@
 package uzenergy
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -19,7 +22,7 @@ import (
 	uzsim "example.com/ems/internal/sim/uzenergy"
 	"example.com/ems/internal/testbed"
 	"example.com/ems/sdk"
-	"example.com/ems/sdk/client"
+	"example.com/ems/sdk/drivertest"
 )
 
 // TestInteropSocketCAN joins the plugin's binary to the simulator through a real kernel's CAN stack.
@@ -31,15 +34,17 @@ func TestInteropSocketCAN(t *testing.T) {
 	battery := sim.New(sim.Config{}).AddBattery(sim.BatterySpec{SOC: 55.5})
 	bms := uzsim.New(battery, uzsim.Options{Framing: uzsim.SocketCAN})
 	go stayOnBus(t.Context(), bms)
-	p := launch(t, testbed.GuestBinaries, sdk.Config{Link: "socketcan://vcan0"})
+	b := drivertest.Start(t, drivertest.Setup{
+		Binary: filepath.Join(testbed.GuestBinaries, pluginBinary), Config: sdk.Config{Link: "socketcan://vcan0"},
+	})
 	fails := func(part string) {
 		t.Helper()
-		p.await("the error "+part, func(_ sdk.Sample, err error) bool { return err != nil && strings.Contains(err.Error(), part) })
+		b.Until("the error "+part, func() bool { return strings.Contains(fmt.Sprint(b.Poll()), part) })
 	}
 	recovers := func(soc float64) {
 		t.Helper()
 		battery.SetSOC(soc)
-		p.awaitValue("soc", sdk.NumberValue(soc).String())
+		b.Await(drivertest.Points{"soc": soc})
 	}
 
 	t.Log("the interface comes after the plugin")
@@ -47,13 +52,13 @@ func TestInteropSocketCAN(t *testing.T) {
 	ip(t, "link add vcan0 type vcan")
 	ip(t, "link set vcan0 up")
 	recovers(55.5)
-	p.await("0x305", func(sdk.Sample, error) bool { return bms.State().Keepalives > 0 })
+	b.Until("0x305", func() bool { return bms.State().Keepalives > 0 })
 
 	t.Log("standard and extended requests")
 	var fetched sdk.Sample
-	p.await("the modules' replies", func(sdk.Sample, error) bool {
+	b.Until("the modules' replies", func() bool {
 		var err error // an emulated processor on a busy host can miss a reply's deadline
-		fetched, err = p.Fetch(t.Context(), 0, []string{"module[2].serial", "module[2].ext_serial", "module[2].cell_count"})
+		fetched, err = b.Fetch("module[2].serial", "module[2].ext_serial", "module[2].cell_count")
 		return err == nil && fetched["module[2].serial"].Known() && fetched["module[2].ext_serial"].Known() && fetched["module[2].cell_count"].Known()
 	})
 	wantValues(t, fetched, "module[2].serial=UZPL5120SIM000002; module[2].ext_serial=UZPL5120SIM000002; module[2].cell_count=16")
@@ -78,11 +83,10 @@ func TestInteropSocketCAN(t *testing.T) {
 	recovers(70)
 
 	t.Log("a control, and its fallback")
-	p.send(client.Request{Hold: map[int][]client.Order{0: {{Point: "force_heating", Value: yes}}}, LeaseEnd: time.Now().Add(time.Hour)})
-	p.awaitValue("heating", "true")
-	p.Stop()
-	p.await("the stop frame", func(sdk.Sample, error) bool { return !bms.State().ForcedHeating })
-	if last := bms.Writes()[len(bms.Writes())-1].Data; string(last) != string(unhex("07900305 12345678")) {
+	_ = b.Hold(drivertest.Points{"force_heating": true}) // a write that fails is tried again
+	b.Await(drivertest.Points{"heating": true})
+	b.Stop()
+	if last := bms.Writes()[len(bms.Writes())-1].Data; bms.State().ForcedHeating || !bytes.Equal(last, unhex("07900305 12345678")) {
 		t.Errorf("the last command is % X", last)
 	}
 }
