@@ -43,7 +43,7 @@ func (d *Device) serveCAN(conn io.ReadWriteCloser, a adapter) error {
 	}()
 	defer func() {
 		conn.Close()
-		for range inputs { //nolint:revive // the reader ends with the connection
+		for range inputs { // the reader ends with the connection
 		}
 	}()
 
