@@ -32,7 +32,7 @@ func (l *loader) readForecast(n *yamlfile.Node) {
 	}
 	n.Keys("history", "load", "pv")
 	l.site.Forecast = Forecast{
-		History: n.Get("history").Duration(28*day, day, 120*day),
+		History: n.Get("history").Duration(42*day, day, 120*day),
 		Load:    supplied(n.Get("load")),
 		PV:      supplied(n.Get("pv")),
 	}

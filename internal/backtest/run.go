@@ -134,7 +134,7 @@ func (r *run) decide(now time.Time) {
 		for _, d := range r.devices {
 			d.report(r.model, now)
 		}
-		r.seer.feed(r.model, now)
+		r.seer.feed(r.model, now, r.load, r.pv)
 		r.decision, r.state = r.decider.Decide(r.model.Snapshot(now), engine.Operator{}, before)
 
 		released = false

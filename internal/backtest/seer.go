@@ -57,7 +57,7 @@ func (v *seer) index(t time.Time) int { return int(t.Sub(v.start) / v.step) }
 
 func (v *seer) time(index int) time.Time { return v.start.Add(time.Duration(index) * v.step) }
 
-func (v *seer) feed(model *site.Model, now time.Time) {
+func (v *seer) feed(model *site.Model, now time.Time, load, pv float64) {
 	if v.price == nil && v.forecast == nil && v.plan == nil {
 		return
 	}
@@ -70,7 +70,7 @@ func (v *seer) feed(model *site.Model, now time.Time) {
 	}
 	measured := v.gauge.Measure(model.Snapshot(now))
 	if !now.Before(v.until) {
-		v.look(now, measured.Battery)
+		v.look(now, load, pv, measured.Battery)
 	}
 	if v.forecast != nil {
 		model.Set(v.forecast, v.outlook.Forecast(now), now)
@@ -82,10 +82,10 @@ func (v *seer) feed(model *site.Model, now time.Time) {
 	}
 }
 
-func (v *seer) look(now time.Time, battery outlook.Battery) {
+func (v *seer) look(now time.Time, load, pv float64, battery outlook.Battery) {
 	i := v.index(now)
 	start := v.time(i)
-	in := outlook.Inputs{Tariff: v.data.Tariff, History: engine.PowerHistory{End: start, Step: v.step}}
+	in := outlook.Inputs{Tariff: v.data.Tariff, History: engine.PowerHistory{End: start, Step: v.step, LoadNow: load, PVNow: pv}}
 	if v.plan != nil {
 		in.Battery = battery
 	}
@@ -99,7 +99,7 @@ func (v *seer) look(now time.Time, battery outlook.Battery) {
 		first := max(0, i-int(v.site.Forecast.History/v.step))
 		in.History.Load, in.History.PV = v.load[first:i], v.pv[first:i]
 		in.Load, in.PV, in.PricedUntil = v.data.LoadForecast, v.data.PVForecast, start.Add(day)
-		in.Horizon, in.Keep = v.site.Planner.Horizon+outlook.Replan, outlook.Replan
+		in.Horizon, in.Keep = v.site.Planner.Horizon+outlook.Replan, max(outlook.Replan, v.step)
 	}
 	v.outlook, v.until = outlook.New(v.site, in), start.Add(in.Keep)
 }

@@ -20,7 +20,7 @@ const (
 	day = 24 * time.Hour
 	// Replan is how often forecasts and the plan are made anew. In between, the
 	// plan holds for any state of charge, load and PV.
-	Replan = time.Hour
+	Replan = 30 * time.Minute
 )
 
 // Inputs are what an Outlook is made from.

@@ -43,11 +43,14 @@ func (r *record) close() {
 	r.loadSum, r.pvSum, r.seen, r.known = 0, 0, 0, 0
 }
 
-func (r *record) history(end time.Time) engine.PowerHistory {
+func (r *record) history(end time.Time, present Measured) engine.PowerHistory {
 	if r.start.Before(end) {
 		r.close()
 	}
 	steps := int(r.keep / Step)
 	start := end.Add(-time.Duration(steps) * Step)
-	return engine.PowerHistory{End: end, Step: Step, Load: Resample(r.load, start, Step, steps), PV: Resample(r.pv, start, Step, steps)}
+	return engine.PowerHistory{
+		End: end, Step: Step, Load: Resample(r.load, start, Step, steps), PV: Resample(r.pv, start, Step, steps),
+		LoadNow: present.Load, PVNow: present.PV,
+	}
 }

@@ -111,7 +111,7 @@ func (r *Runner) samples(now time.Time) (price, forecast, plan sdk.Sample) {
 // present returns the last measurement, unless the control loop has stopped making them.
 func (r *Runner) present(now time.Time) Measured {
 	if now.Sub(r.seenAt) > r.site.Lease {
-		return Measured{Net: math.NaN()}
+		return Measured{Load: math.NaN(), PV: math.NaN(), Net: math.NaN()}
 	}
 	return r.measured
 }
@@ -126,7 +126,7 @@ func (r *Runner) replan(now time.Time) {
 	}
 	r.stale = false
 	in := Inputs{
-		Tariff: r.board.Tariff, History: r.record.history(start), Load: r.load, PV: r.pv,
+		Tariff: r.board.Tariff, History: r.record.history(start, r.present(now)), Load: r.load, PV: r.pv,
 		Battery: r.measured.Battery, Horizon: r.site.Planner.Horizon + Replan, Keep: r.site.Planner.Horizon,
 	}
 	r.mu.Unlock()

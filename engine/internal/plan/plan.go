@@ -67,8 +67,9 @@ func Solve(p Problem, steps int) *Plan {
 			mean.of(curves, p.Scenarios)
 			plan.levels[t] = p.levelsAt(t, &mean, tie)
 		}
-		for i, s := range p.Scenarios {
-			p.stepBack(&curves[i], t, s.Load[t]-s.PV[t], overload)
+		m := p.marketAt(t, overload)
+		for i := range p.Scenarios {
+			m.stepBack(&curves[i], p.Scenarios[i].Load[t]-p.Scenarios[i].PV[t])
 		}
 	}
 	return plan
@@ -96,37 +97,47 @@ func (p *Problem) levelsAt(t int, worth *blend, tie float64) levels {
 	return l
 }
 
-// stepBack turns the worth of stored energy at the end of step t into that at its start.
-func (p *Problem) stepBack(c *curve, t int, net, overload float64) {
-	// The battery can move grid power from lowest to highest.
-	b := p.Battery
-	floor, ceiling := 0.0, 0.0
+// A market is what a battery can buy and sell in one step.
+type market struct {
+	tiers             [4]tier
+	floor, ceiling    float64 // the grid power to which the battery may go
+	charge, discharge float64
+	in, out           float64 // Wh stored by a W of charge, and drawn by a W of discharge
+}
+
+// A tier is a range of grid power with one price, given per kWh in the battery.
+type tier struct{ from, to, buy, sell float64 }
+
+func (p *Problem) marketAt(t int, overload float64) market {
+	b, hours := p.Battery, p.Step.Hours()
+	m := market{charge: b.Charge, discharge: b.Discharge, in: hours * b.Efficiency, out: hours / b.Efficiency}
 	if p.DischargeToGrid {
-		floor = -p.ExportLimit
+		m.floor = -p.ExportLimit
 	}
 	if p.ChargeFromGrid {
-		ceiling = p.ImportLimit
+		m.ceiling = p.ImportLimit
 	}
-	lowest, highest := min(net, max(net-b.Discharge, floor)), max(net, min(net+b.Charge, ceiling))
-
 	edges := [...]float64{math.Inf(-1), -p.ExportLimit, 0, p.ImportLimit, math.Inf(1)}
-	prices := [...]float64{0, p.Export[t], p.Import[t], p.Import[t] + overload}
-	hours := p.Step.Hours()
-	var charged, discharged float64
-	for i, price := range prices {
-		from, to := edges[i], edges[i+1]
-		if from < net && to > lowest {
-			energy := (min(to, net) - max(from, lowest)) * hours / b.Efficiency
-			c.add(energy, p.delivered(price))
-			discharged += energy
+	for i, price := range [...]float64{0, p.Export[t], p.Import[t], p.Import[t] + overload} {
+		m.tiers[i] = tier{edges[i], edges[i+1], price / b.Efficiency, p.delivered(price)}
+	}
+	return m
+}
+
+// stepBack turns the worth of stored energy at the end of the step into that at its start.
+func (m *market) stepBack(c *curve, net float64) {
+	// The battery can move grid power from lowest to highest.
+	lowest, highest := min(net, max(net-m.discharge, m.floor)), max(net, min(net+m.charge, m.ceiling))
+	for i := range m.tiers {
+		t := &m.tiers[i]
+		if t.from < net && t.to > lowest {
+			c.add((min(t.to, net)-max(t.from, lowest))*m.out, t.sell)
 		}
-		if to > net && from < highest {
-			energy := (min(to, highest) - max(from, net)) * hours * b.Efficiency
-			c.add(energy, price/b.Efficiency)
-			charged += energy
+		if t.to > net && t.from < highest {
+			c.add((min(t.to, highest)-max(t.from, net))*m.in, t.buy)
 		}
 	}
-	c.trim(charged, discharged)
+	c.trim((highest-net)*m.in, (net-lowest)*m.out)
 }
 
 // Steps is the number of steps that the plan covers.
