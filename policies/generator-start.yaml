@@ -1,4 +1,6 @@
 # Run a generator while the batteries are low.
+#
+# It rests while their state of charge is unknown.
 params:
   output: required  # the control that runs the generator while it is true, such as relay.closed
   start_soc: 20%    # start at or under this

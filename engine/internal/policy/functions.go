@@ -32,9 +32,11 @@ var functions = map[string]function{
 	"between": {`between("22:00", "06:00")`, 2, 2, between},
 }
 
+var functionNames = slices.Sorted(maps.Keys(functions))
+
 func (c *scope) call(name string, args []ast.Node, at place) term {
 	f, ok := functions[name]
-	switch names := slices.Sorted(maps.Keys(functions)); {
+	switch names := functionNames; {
 	case name == "now":
 		return at.fail(`for the time write now.hour, now.weekday or between("22:00", "06:00")`)
 	case !ok && text.Suggest(name, names) != "":

@@ -213,11 +213,7 @@ func apply(t term, f func(float64) float64) term {
 func arithmetic(terms []term, unit string, f func(x, y float64) float64) term {
 	t := terms[0]
 	for _, next := range terms[1:] {
-		left, right := t.eval, next.eval
-		undefined := ""
-		if next.at.source != nil {
-			undefined = fmt.Sprintf("the result of %.60q", next.at.source.text)
-		}
+		left, right, source := t.eval, next.eval, next.at.source
 		t = derive(sdk.Number, unit, []term{t, next}, func(r *run) sdk.Value {
 			x, known := left(r).Number()
 			if !known {
@@ -229,7 +225,7 @@ func arithmetic(terms []term, unit string, f func(x, y float64) float64) term {
 			}
 			v := sdk.NumberValue(f(x, y))
 			if !v.Known() {
-				r.unknown = undefined
+				r.unknown = fmt.Sprintf("the result of %.60q", source.text)
 			}
 			return v
 		})

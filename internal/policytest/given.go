@@ -1,0 +1,146 @@
+package policytest
+
+import (
+	"slices"
+	"strings"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
+)
+
+// A change is what a test says of one point, until it says something else.
+type change struct {
+	ref   site.Ref // with no device only for site.load_power
+	state state
+	value sdk.Value
+}
+
+type state uint8
+
+const (
+	automatic state = iota // as the plant has it
+	fixed                  // at a value, which may be unknown
+	stale                  // no longer read, so it ages
+)
+
+var stateWords = map[string]state{"auto": automatic, "unknown": fixed, "stale": stale}
+
+func (l *loader) changes(n *yamlfile.Node) (changes []change) {
+	for _, pair := range n.Pairs() {
+		ref, point, ok := l.resolve(pair.Key)
+		if !ok {
+			continue
+		}
+		if point.IsAction() || point.Poll == sdk.Never {
+			pair.Key.Fail(`%s is written, not read; put it under "expect" or "actions"`, ref)
+			continue
+		}
+		c := change{state: fixed}
+		// Quotes make a text of a word that would mean a state.
+		written := ""
+		if pair.Value.IsScalar() {
+			written = pair.Value.Text("")
+		}
+		if s, isState := stateWords[written]; isState && !(pair.Value.IsQuoted() && isText(point)) {
+			c.state = s
+		} else {
+			c.value = readValue(pair.Value, point)
+		}
+		if ref == (site.Ref{Point: "load_power"}) && c.state != automatic && !c.value.Known() {
+			pair.Value.Fail("the load is worked out from other points; make site.grid_power %s instead", written)
+		}
+		changes = append(changes, l.spread(pair.Key, ref, c)...)
+	}
+	// A meter's reading stands for the load, given all else.
+	slices.SortStableFunc(changes, func(a, b change) int { return l.isMeter(a.ref) - l.isMeter(b.ref) })
+	return changes
+}
+
+func (l *loader) isMeter(ref site.Ref) int {
+	if ref == (site.Ref{Device: l.site.Grid.Meter, Point: "grid_power"}) {
+		return 1
+	}
+	return 0
+}
+
+// spread turns a change of a `site.` point into changes of the points that it is worked out from.
+func (l *loader) spread(at *yamlfile.Node, ref site.Ref, c change) (changes []change) {
+	devices := []*site.Device{ref.Device}
+	switch {
+	case ref.Device != nil, ref.Point == "load_power":
+	case ref.Point == "pv_power":
+		devices = l.site.PV
+		if x, ok := c.value.Number(); ok {
+			c.value = sdk.NumberValue(x / float64(len(devices)))
+		}
+	case slices.Contains([]string{"grid_power", "grid_frequency", "import_energy", "export_energy"}, ref.Point):
+		devices[0] = l.site.Grid.Meter
+	case slices.Contains([]string{"soc", "force_charge", "full_charge_request", "fault"}, ref.Point):
+		devices = nil
+		for _, s := range l.site.Storages {
+			devices = append(devices, s.Batteries...)
+		}
+	default:
+		at.Fail("%s is a sum over the batteries; give each its own %s", ref, ref.Point)
+		return nil
+	}
+	for _, d := range devices {
+		if c.ref = (site.Ref{Device: d, Point: ref.Point}); d == nil || d.Offers(ref.Point) {
+			changes = append(changes, c)
+		}
+	}
+	if len(changes) == 0 {
+		at.Fail("no device of this site counts toward %s", ref)
+	}
+	return changes
+}
+
+func (l *loader) resolve(name *yamlfile.Node) (site.Ref, sdk.Point, bool) {
+	written, ok := name.Scalar()
+	if !ok {
+		return site.Ref{}, sdk.Point{}, false
+	}
+	ref, point, err := l.site.Resolve(written)
+	if err != nil {
+		name.Fail("%v", err)
+	}
+	return ref, point, err == nil
+}
+
+func isText(p sdk.Point) bool { return p.Type == sdk.Text || p.Type == sdk.Enum || p.IsAction() }
+
+// readValue reads a value that p could have.
+func readValue(n *yamlfile.Node, p sdk.Point) sdk.Value {
+	switch {
+	case p.Type == sdk.Bool:
+		return sdk.BoolValue(n.Bool(false))
+	case p.Type == sdk.Number && p.Range != nil && p.Class == sdk.ReadOnly:
+		return sdk.NumberValue(n.Quantity(0, p.Unit, p.Range.Min, p.Range.Max))
+	case p.Type == sdk.Number:
+		return sdk.NumberValue(yamlfile.Value(n, 0, func(s string) (float64, error) { return text.ParseQuantity(s, p.Unit) }))
+	case p.Type == sdk.Names:
+		var names []string
+		for _, item := range n.OneOrMore() {
+			names = append(names, readMember(item, p))
+		}
+		return sdk.NamesValue(names...)
+	}
+	return sdk.TextValue(readMember(n, p))
+}
+
+func readMember(n *yamlfile.Node, p sdk.Point) string {
+	s, ok := n.Scalar()
+	if ok && len(p.Members) > 0 && !slices.Contains(p.Members, s) {
+		n.Fail("%s has no value %q%s", p.Name, s, suggestOrList(s, p.Members))
+	}
+	return s
+}
+
+func suggestOrList(word string, candidates []string) string {
+	if hint := text.Suggest(word, candidates); hint != "" || len(candidates) == 0 || len(candidates) > 20 {
+		return hint
+	}
+	return `; there are "` + strings.Join(candidates, `", "`) + `"`
+}

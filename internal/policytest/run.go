@@ -1,0 +1,126 @@
+package policytest
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"example.com/ems/engine"
+	"example.com/ems/internal/yamlfile"
+)
+
+// A trial is one case while it runs.
+type trial struct {
+	*testCase
+	plant    *plant
+	rules    *coverage
+	state    engine.State
+	decision engine.Decision
+	failures []Failure
+}
+
+// run stops at the first step that fails, since the rest would fail in its wake.
+func (c *testCase) run(ctx context.Context, rules *coverage) Result {
+	t := &trial{testCase: c, plant: newPlant(c.site), rules: rules}
+	rules.add(c.decider)
+	t.plant.change(c.given)
+	for i := 0; i < len(c.steps) && len(t.failures) == 0; i++ {
+		t.step(ctx, c.steps[i])
+	}
+	return Result{File: c.at.File, Line: c.at.Line, Name: c.name, Passed: len(t.failures) == 0, Failures: t.failures}
+}
+
+func (t *trial) step(ctx context.Context, s step) {
+	t.plant.change(s.given)
+	var ran []engine.Command
+	for now := s.first; !now.After(s.last); now = now.Add(t.site.Cycle) {
+		t.decision, t.state = t.decider.Decide(t.plant.poll(now), engine.Operator{}, t.state)
+		t.plant.follow(t.decision)
+		t.rules.see(t.decision)
+		for _, c := range t.decision.Commands {
+			if c.Action && s.actions != nil {
+				ran = append(ran, c)
+			}
+		}
+		if t.check(s.throughout); len(t.failures) > 0 || ctx.Err() != nil {
+			return
+		}
+	}
+	t.check(s.expect)
+
+	var suspended, suspensions, alarms, messages []string
+	for _, s := range t.decision.Suspended {
+		suspended, suspensions = append(suspended, s.Rule.Name), append(suspensions, s.String())
+	}
+	for _, a := range t.decision.Alarms {
+		alarms, messages = append(alarms, a.Source+"."+a.Name), append(messages, a.String())
+	}
+	if s.actions != nil {
+		if expected, actual, ok := s.actions.check(ran); !ok {
+			t.fail(s.actions.at, "actions", expected, actual, append(explain(ran), suspensions...))
+		}
+	}
+	t.checkNames(s.suspended, "suspended", suspended, suspensions)
+	t.checkNames(s.alarms, "alarms", alarms, messages)
+}
+
+func (t *trial) check(expectations []expectation) {
+	for _, e := range expectations {
+		commands, actual, ok := e.check(t.decision, t.plant)
+		if ok {
+			continue
+		}
+		reasons := explain(commands)
+		for _, s := range t.decision.Suspended {
+			if e.bearsOn(s.Target) {
+				reasons = append(reasons, s.String())
+			}
+		}
+		if len(reasons) == 0 {
+			reasons = []string{"no rule sets it now"}
+		}
+		t.fail(e.at, e.ref.String(), e.String(), actual, reasons)
+	}
+}
+
+func (t *trial) checkNames(e *expectedNames, subject string, names, reasons []string) {
+	if e == nil {
+		return
+	}
+	if expected, actual, ok := e.check(names); !ok {
+		t.fail(e.at, subject, expected, actual, reasons)
+	}
+}
+
+func (t *trial) fail(at yamlfile.Position, subject, expected, actual string, reasons []string) {
+	t.failures = append(t.failures, Failure{
+		Line: at.Line, Column: at.Column, Time: t.decision.Time.In(t.site.Location),
+		Subject: subject, Expected: expected, Actual: actual, Reasons: append([]string{}, reasons...),
+	})
+}
+
+// explain gives the decision's own record of the first few commands.
+func explain(commands []engine.Command) (reasons []string) {
+	for _, c := range commands[:min(len(commands), mostListed)] {
+		lines := []string{c.String()}
+		if len(c.Read) > 0 {
+			lines = append(lines, "it read "+join(c.Read))
+		}
+		if len(c.Beat) > 0 {
+			lines = append(lines, "it came before "+join(c.Beat))
+		}
+		if !slices.Contains(reasons, lines[0]) {
+			reasons = append(reasons, lines...)
+		}
+	}
+	return reasons
+}
+
+func join[T fmt.Stringer](items []T) string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = item.String()
+	}
+	return strings.Join(texts, ", ")
+}
