@@ -1,0 +1,58 @@
+package jda
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// longestLag is how long power may still follow an earlier order.
+	longestLag = 20 * time.Second
+	// opposedFor is how long power must mirror its order to count as reversed.
+	opposedFor = 3 * time.Second
+)
+
+// A witness confirms orders by measured power, for no source shows that the
+// manual's power command works as it is read here.
+type witness struct {
+	orders    []pastOrder // those that power may still be following, oldest first
+	outsideAt time.Time
+	opposedAt time.Time
+}
+
+type pastOrder struct {
+	watts float64
+	until time.Time
+}
+
+// allow admits a power for as long as it could lag.
+func (w *witness) allow(now time.Time, watts float64) {
+	w.orders = slices.DeleteFunc(w.orders, func(o pastOrder) bool { return o.watts == watts || now.Sub(o.until) > longestLag })
+	w.orders = append(w.orders, pastOrder{watts, now})
+}
+
+// judge takes the DC power through the bridge, and the AC order that the inverter shows.
+func (w *witness) judge(now time.Time, order, measured float64) (unfollowed, reversed bool) {
+	w.allow(now, order)
+	least, most := order, order
+	for _, o := range w.orders {
+		least, most = min(least, o.watts), max(most, o.watts)
+	}
+	slack := func(watts float64) float64 { return max(2*step, 0.15*math.Abs(watts)) }
+	outside := measured < least-slack(least) || measured > most+slack(most)
+	opposed := outside && measured*order < 0 && math.Abs(measured+order) <= slack(order)
+	return lasted(&w.outsideAt, outside, now) >= opposedFor, lasted(&w.opposedAt, opposed, now) >= opposedFor
+}
+
+// lasted returns how long a condition has held without a break.
+func lasted(since *time.Time, holds bool, now time.Time) time.Duration {
+	if !holds {
+		*since = time.Time{}
+		return 0
+	}
+	if since.IsZero() {
+		*since = now
+	}
+	return now.Sub(*since)
+}

@@ -1,0 +1,149 @@
+package jda
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/ems/sdk"
+)
+
+// A codec turns packed words into text that a person can read and write.
+type codec struct {
+	show  func(words []uint16) (text string, valid bool)
+	parse func(text string) ([]uint16, error)
+}
+
+func (d *device) codec(name string) (codec, bool) {
+	var s schedule
+	switch {
+	case name == "clock":
+		return codec{showClock, func(s string) ([]uint16, error) {
+			t, err := parseClock(s, d.zone)
+			return packTime(t), err
+		}}, true
+	case name == "delivery_date":
+		return codec{showDate, parseDate}, true
+	case strings.HasSuffix(name, "_periods"):
+		s = periods
+	case strings.HasSuffix(name, "_season.dates"):
+		s = seasons
+	case name == "stage_discharge_powers":
+		s = stages("W", step, 100, "5kW, 3kW")
+	case strings.HasSuffix(name, "_powers"):
+		s = stages("W", step, 500, "50kW, 20kW")
+	case name == "stage_cell_voltages":
+		s = stages("V", 0.001, 65535, "3.3V, 3.2V")
+	case name == "stage_socs":
+		s = stages("%", 1, 100, "80%, 40%")
+	default:
+		return codec{}, false
+	}
+	return codec{s.show, s.words}, true
+}
+
+// Fetch implements [sdk.Fetcher].
+func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) {
+	derived := map[string]func(context.Context) (sdk.Value, error){"reactive_power": d.readReactive, "fault_log": d.readFaultLog}
+	rows := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return derived[name] != nil })
+	sample, err := d.registers.Fetch(ctx, rows)
+	if sample == nil {
+		sample = sdk.Sample{}
+	}
+	if err == nil {
+		err = d.showEvents(ctx, sample)
+	}
+	for name, v := range sample {
+		sample[name] = d.showSetting(name, v)
+	}
+	for _, name := range names {
+		if read := derived[name]; read != nil && err == nil {
+			sample[name], err = read(ctx)
+		}
+	}
+	return sample, err
+}
+
+// showSetting returns a value that could be written back, or unknown. So a saved
+// set of settings can always be applied.
+func (d *device) showSetting(name string, v sdk.Value) sdk.Value {
+	if c, packed := d.codec(name); packed && v.Known() {
+		words := wordsOf(v)
+		if spelled, ok := d.spelled.LoadAndDelete(name); ok {
+			// A write is checked by comparing texts, and "7:00" reads as "07:00".
+			if written, _ := c.parse(spelled.(string)); slices.Equal(written, words) {
+				return sdk.TextValue(spelled.(string))
+			}
+		}
+		text, valid := c.show(words)
+		return onlyIf(valid, sdk.TextValue(text))
+	}
+	p, _ := d.catalog.Lookup(name)
+	return onlyIf(p.Class != sdk.Setting && p.Class != sdk.Service || checkSetting(p, v) == nil, v)
+}
+
+// checkSetting knows the two settings that take only the ends of their range.
+func checkSetting(p sdk.Point, v sdk.Value) error {
+	if x, ok := v.Number(); ok && strings.HasPrefix(p.Name, "nominal_") && x != p.Range.Min && x != p.Range.Max {
+		return fmt.Errorf("%s takes %g or %g %s, not %g", p.Name, p.Range.Min, p.Range.Max, p.Unit, x)
+	}
+	return p.Check(v)
+}
+
+func (d *device) writeSetting(ctx context.Context, p sdk.Point, cmd sdk.Command) error {
+	if err := checkSetting(p, cmd.Value); err != nil {
+		return err
+	}
+	c, packed := d.codec(p.Name)
+	if !packed {
+		return d.registers.Write(ctx, cmd)
+	}
+	words, err := c.parse(cmd.Value.String())
+	if err != nil {
+		return fmt.Errorf("%s: %w", p.Name, err)
+	}
+	if p.Name != "clock" {
+		d.spelled.Store(p.Name, cmd.Value.String())
+	}
+	if err = d.registers.SetWords(ctx, p.Name, words...); !refused(err) {
+		return err
+	}
+	// The manual promises only function 06 for these tables.
+	for i, word := range words {
+		if err := d.clients[0].WriteRegister(ctx, uint16(p.Register.Address+i), word); err != nil {
+			return fmt.Errorf("writing %s: %w", p.Name, err)
+		}
+	}
+	return nil
+}
+
+// readClock shows the clock and its drift, and fails if it has stopped.
+func (d *device) readClock(sample sdk.Sample) error {
+	words, now := wordsOf(sample["clock"]), time.Now()
+	sample["clock"], sample["clock_drift"] = sdk.Value{}, sdk.Value{}
+	if len(words) == 0 {
+		return nil
+	}
+	if d.pulse.frozen([3]uint16(words), now) {
+		return fmt.Errorf("the clock of %s has stopped, so its values are frozen; restart the inverter or its gateway", d.clients[0].Link())
+	}
+	if shown, valid := unpackTime(words); valid {
+		// Both are read as wall clocks, since the inverter's does not say which side of a change of time it is on.
+		wall, _ := unpackTime(packTime(now.In(d.zone)))
+		sample["clock"], sample["clock_drift"] = sdk.TextValue(shown.Format(time.DateTime)), sdk.NumberValue(shown.Sub(wall).Seconds())
+	}
+	return nil
+}
+
+// wordsOf reads a row of type hex.
+func wordsOf(v sdk.Value) (words []uint16) {
+	text, _ := v.Text()
+	for _, field := range strings.Fields(text) {
+		word, _ := strconv.ParseUint(field, 16, 16)
+		words = append(words, uint16(word))
+	}
+	return words
+}
