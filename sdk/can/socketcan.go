@@ -3,6 +3,7 @@ package can
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -34,7 +35,8 @@ func (socketCAN) greeting() []byte { return nil }
 func (s socketCAN) dial(ctx context.Context) (io.ReadWriteCloser, error) {
 	found, err := net.InterfaceByName(string(s))
 	if err != nil {
-		return nil, fmt.Errorf("%w; `ip link show type can` lists the CAN interfaces", err)
+		// The outer error adds only "route ip+net", which would mislead.
+		return nil, fmt.Errorf("%w; `ip link show type can` lists the CAN interfaces", cmp.Or(errors.Unwrap(err), err))
 	}
 	// Binding to an interface that is down succeeds, and fails only the first read.
 	if found.Flags&net.FlagUp == 0 {
