@@ -72,11 +72,11 @@ func (d *Device) measureDC(s scene) {
 	v := s.inverter
 	amps := func(watts float64) float64 { return watts / max(v.BatteryVoltage, 1) }
 	dc := v.Battery
-	switch {
-	case d.options.Family == PBD:
+	switch d.options.Family {
+	case PBD:
 		dc = -v.PV
 		d.put(100, v.PV, 113)
-	case d.options.Family == PCS:
+	case PCS:
 		// A PCS measures its own terminals, which carry PV too.
 		dc += v.PV
 		if d.holding[pbd250Enable] == 1 {
