@@ -12,7 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/ems/engine"
 	"example.com/ems/internal/backtest"
 	"example.com/ems/sdk/text"
 )
@@ -31,8 +30,9 @@ func newBacktestCommand() *cobra.Command {
 		Short: "Replay measured load, PV and prices through the site's policies",
 		Long: "Replay measured load, PV and prices through the site's policies and guard, with a model of its batteries.\n" +
 			"The CSV has the columns time, load (kW), and optionally pv (kW), price and export_price.\n" +
-			"Other layouts are mapped under `backtest` in the site file. No device is touched.",
-		Example: "  ems backtest site.yaml 2025.csv\n" +
+			"Other layouts are mapped under `backtest` in the site file. No device is touched, and the site file may leave out `devices`.",
+		Example: "  ems backtest examples/backtest/site.yaml\n" +
+			"  ems backtest site.yaml 2025.csv\n" +
 			"  ems backtest site.yaml 2025.csv --policies self-consumption --policies lowest-cost --html report.html\n" +
 			"  ems backtest site.yaml 2025.csv --battery 10kWh --battery 20kWh/10kW --from 2025-02-01",
 		Args: cobra.RangeArgs(1, 2),
@@ -66,7 +66,7 @@ func (f backtestFlags) run(cmd *cobra.Command, path, csv string) (report backtes
 	if err != nil {
 		return report, err
 	}
-	s, err := engine.Load(cmd.Context(), path)
+	s, err := backtest.LoadSite(cmd.Context(), path)
 	if err != nil {
 		return report, err
 	}

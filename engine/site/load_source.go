@@ -12,9 +12,15 @@ import (
 type Source struct {
 	File, URL        string
 	Path             string            // to the data inside JSON
-	Headers          map[string]string // sent with the request
+	Headers          map[string]Header // sent with the request
 	Refresh, Timeout time.Duration
 	Layout           Layout
+}
+
+// A Header is the value of an HTTP header: a text, or else a secret such as an API key.
+type Header struct {
+	Text   string
+	Secret Secret
 }
 
 // Given reports whether the source names a file or a URL.
@@ -67,9 +73,13 @@ func readSource(n *yamlfile.Node, def Source) Source {
 	}
 	for _, header := range n.Get("headers").Pairs() {
 		if s.Headers == nil {
-			s.Headers = map[string]string{}
+			s.Headers = map[string]Header{}
 		}
-		s.Headers[header.Name] = header.Value.Text("")
+		if header.Value.IsMap() {
+			s.Headers[header.Name] = Header{Secret: readSecret(header.Value)}
+		} else {
+			s.Headers[header.Name] = Header{Text: header.Value.Text("")}
+		}
 	}
 	if s.URL == "" {
 		return s

@@ -46,7 +46,7 @@ func Load(ctx context.Context, s *site.Site, csv string, from, to time.Time) (*D
 			return nil, err
 		}
 	}
-	d.Notes = files.notes
+	d.Notes = slices.Concat(s.Notes, files.notes)
 	if d.PV == nil {
 		d.note("the data has no PV; if it should, head its column \"pv (kW)\" or name it under backtest.pv")
 	}

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
-	"unicode"
+
+	"example.com/ems/internal/console"
 )
 
 // A Report is the results of one or more runs over the same data. In JSON it is
@@ -38,7 +38,7 @@ func (r Report) results() []*Result {
 }
 
 // A line is a figure's label, then its value in each run.
-type line []string
+type line = []string
 
 func (r Report) line(label string, value func(*Result) string) line {
 	l := line{label}
@@ -123,30 +123,19 @@ func (r Report) period() string {
 
 // WriteText writes the report for a terminal.
 func (r Report) WriteText(w io.Writer) error {
-	fmt.Fprintf(w, "%s: %s\n\n", printable(r.site), r.period())
+	var out strings.Builder
+	fmt.Fprintf(&out, "%s: %s\n\n", console.Plain(r.site), r.period())
 	var lines []line
 	if r.Runs != nil {
 		lines = append(lines, r.line("", func(r *Result) string { return r.Name }))
 	}
 	lines = slices.Concat(lines, r.figures(), []line{r.line("", func(*Result) string { return "" })}, r.ruleTimes())
-	var aligned strings.Builder
-	table := tabwriter.NewWriter(&aligned, 0, 0, 3, ' ', 0)
-	for _, l := range lines {
-		for i := range l {
-			l[i] = printable(l[i])
-		}
-		fmt.Fprintln(table, strings.Join(l, "\t"))
-	}
-	table.Flush()
-	var out strings.Builder
-	for l := range strings.Lines(aligned.String()) {
-		out.WriteString(strings.TrimRight(l, " \n") + "\n")
-	}
+	console.Table(&out, "", lines)
 	for i, note := range r.notes() {
 		if i == 0 {
 			out.WriteString("\n")
 		}
-		out.WriteString("note: " + printable(note) + "\n")
+		out.WriteString("note: " + console.Plain(note) + "\n")
 	}
 	_, err := io.WriteString(w, out.String())
 	return err
@@ -179,19 +168,10 @@ func (r Report) WriteSteps(w io.Writer) error {
 
 // inert keeps a spreadsheet from taking a name for a formula.
 func inert(s string) string {
-	if s = printable(s); strings.IndexAny(s, "=+-@") == 0 {
+	if s = console.Plain(s); strings.IndexAny(s, "=+-@") == 0 {
 		return "'" + s
 	}
 	return s
-}
-
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, s)
 }
 
 func orNaN(x *float64) float64 {

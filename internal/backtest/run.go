@@ -86,7 +86,7 @@ func newRun(s *site.Site, options Options) (*run, error) {
 		return nil, err
 	}
 	r.decider, err = engine.NewDecider(s)
-	return r, err
+	return r, withNotes(err, s)
 }
 
 func (d *Data) pv(start time.Time, step time.Duration, steps int) []float64 {

@@ -1,8 +1,6 @@
 package outlook
 
 import (
-	"maps"
-	"slices"
 	"time"
 
 	"example.com/ems/sdk"
@@ -31,10 +29,9 @@ func (r *Runner) Ahead(now time.Time) Ahead {
 	r.mu.Lock()
 	// An outlook's forecast and plan never change, so they can be read without the lock.
 	o, m, rates := r.outlook, r.present(now), r.board.Tariff
-	problems := slices.DeleteFunc(slices.Sorted(maps.Values(r.problems)), func(p string) bool { return p == "" })
 	r.mu.Unlock()
 
-	ahead := Ahead{Currency: r.site.Tariff.Currency, Steps: []AheadStep{}, Problems: append([]string{}, problems...)}
+	ahead := Ahead{Currency: r.site.Tariff.Currency, Steps: []AheadStep{}, Problems: append([]string{}, r.listProblems()...)}
 	stored, known := m.Stored, 0
 	for at := now.Truncate(Step); at.Before(now.Add(r.site.Planner.Horizon)); at = at.Add(Step) {
 		step, t := AheadStep{Time: at.In(r.site.Location)}, o.index(at)

@@ -2,8 +2,12 @@ package outlook
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"maps"
 	"math"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -99,6 +103,20 @@ func sleep(ctx context.Context, d time.Duration) bool {
 	case <-time.After(d):
 		return true
 	}
+}
+
+// Problem returns why prices or supplied forecasts are not being refreshed, or nil.
+func (r *Runner) Problem() error {
+	if problems := r.listProblems(); len(problems) > 0 {
+		return errors.New(strings.Join(problems, "; "))
+	}
+	return nil
+}
+
+func (r *Runner) listProblems() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Compact(slices.DeleteFunc(slices.Sorted(maps.Values(r.problems)), func(p string) bool { return p == "" }))
 }
 
 func (r *Runner) samples(now time.Time) (price, forecast, plan sdk.Sample) {

@@ -3,6 +3,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -77,13 +78,17 @@ func fetch(ctx context.Context, s site.Source, from, to time.Time) (string, erro
 	return content, nil
 }
 
-func get(ctx context.Context, address string, headers map[string]string) (string, error) {
+func get(ctx context.Context, address string, headers map[string]site.Header) (string, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return "", err
 	}
-	for name, value := range headers {
-		request.Header.Set(name, value)
+	for name, header := range headers {
+		secret, err := header.Secret.Read()
+		if err != nil {
+			return "", err
+		}
+		request.Header.Set(name, cmp.Or(secret, header.Text))
 	}
 	response, err := client.Do(request)
 	if err != nil {

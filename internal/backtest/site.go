@@ -1,0 +1,124 @@
+package backtest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/go-hclog"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/yamlfile"
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/client"
+)
+
+// LoadSite reads a site file for a backtest, which needs no hardware. The file
+// may lack `devices`; a device may lack its link, and its plugin may be missing.
+// Such a device has the standard points of its part in the site.
+func LoadSite(ctx context.Context, path string) (*site.Site, error) {
+	file, err := yamlfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	invented := file.Root.Get("devices") == nil
+	if invented {
+		inventDevices(file.Root)
+	}
+	// A first reading says what part each device plays. Its mistakes come again in the second.
+	before := len(file.Mistakes)
+	outline := site.FromYAML(path, file.Root, nil)
+	file.Mistakes = file.Mistakes[:before]
+
+	failures, notes := describeDevices(ctx, outline)
+	s := site.FromYAML(path, file.Root, func(_ string, config sdk.Config) (sdk.Catalog, error) {
+		return outline.Device(config.Name).Catalog, failures[config.Name]
+	})
+	if !invented {
+		s.Notes = append(s.Notes, notes...)
+	}
+	return s, withNotes(file.Err(), s)
+}
+
+// withNotes adds the site's notes to an error, since a stand-in may be why a point is missing.
+func withNotes(err error, s *site.Site) error {
+	if err == nil || len(s.Notes) == 0 {
+		return err
+	}
+	return fmt.Errorf("%w\nnote: %s", err, strings.Join(s.Notes, "\nnote: "))
+}
+
+func inventDevices(root *yamlfile.Node) {
+	devices := root.Default("devices", "{}")
+	invent := func(name string) { devices.Default(name, "{plugin: model}") }
+	invent("meter")
+	for i, storage := range root.Get("storage").Items() {
+		invent(storage.Default("inverter", fmt.Sprint("storage", i+1)).Text("meter"))
+		for _, battery := range storage.Get("battery").OneOrMore() {
+			invent(battery.Text("meter"))
+		}
+	}
+}
+
+// describeDevices fills in the catalogs, from the plugins where it can.
+func describeDevices(ctx context.Context, s *site.Site) (failures map[string]error, notes []string) {
+	failures = map[string]error{}
+	running := map[string]*client.Plugin{}
+	var standIns []*site.Device
+	model := func(d *site.Device, why error) {
+		d.Catalog, failures[d.Name], standIns = sdk.Catalog{}, nil, append(standIns, d)
+		notes = append(notes, fmt.Sprintf("%s is modelled with the standard points alone, as %v", d.Name, why))
+	}
+	for _, d := range s.Devices {
+		if d.Plugin == "" {
+			continue
+		}
+		binary, absent := client.Find(s.PluginDir, d.Plugin)
+		if absent != nil {
+			model(d, absent)
+			continue
+		}
+		if running[binary] == nil {
+			plugin, err := client.Launch(ctx, binary, s.Pins[d.Plugin], hclog.NewNullLogger())
+			if failures[d.Name] = err; err != nil {
+				continue
+			}
+			defer plugin.Close()
+			running[binary] = plugin
+		}
+		d.Catalog, failures[d.Name] = running[binary].Describe(ctx, d.Config)
+		if mistake, ok := errors.AsType[*sdk.ConfigError](failures[d.Name]); ok && mistake.Key == "link" && d.Config.Link == "" {
+			model(d, errors.New("it has no link"))
+		}
+	}
+	for _, d := range standIns {
+		d.Catalog = standIn(s, d)
+	}
+	return failures, notes
+}
+
+// standIn makes the first device that it is given the meter and the PV, unless the site has others.
+func standIn(s *site.Site, d *site.Device) (catalog sdk.Catalog) {
+	offer := func(when bool, names string) {
+		for name := range strings.FieldsSeq(names) {
+			if _, offered := catalog.Lookup(name); when && !offered {
+				point, _ := sdk.Standard(name)
+				catalog.Points = append(catalog.Points, point)
+			}
+		}
+	}
+	vacant := func(point string) bool {
+		return !slices.ContainsFunc(s.Devices, func(other *site.Device) bool { return other.Plugin != "" && other.Offers(point) })
+	}
+	offer(true, "online alarms")
+	offer(s.Grid.Meter == d || s.Grid.Meter == nil && vacant("grid_power"), "grid_power grid_frequency")
+	offer(slices.Contains(s.PV, d) || len(s.PV) == 0 && vacant("pv_power"), "pv_power")
+	offer(s.StorageOf(d) != nil, "dispatch_power battery_power off_grid")
+	offer(slices.ContainsFunc(s.Storages, func(u *site.Storage) bool { return slices.Contains(u.Batteries, d) }), `
+		soc soh capacity battery_voltage battery_current battery_power
+		cell_voltage_min cell_voltage_max cell_temp_min cell_temp_max max_charge_power max_discharge_power
+		charge_allowed discharge_allowed force_charge full_charge_request fault`)
+	return catalog
+}
