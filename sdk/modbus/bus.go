@@ -31,7 +31,7 @@ type bus struct {
 	queue     queue
 	transport transport
 	clients   atomic.Int32
-	done      chan struct{}
+	closed    atomic.Bool
 
 	mu     sync.Mutex // orders writes of stream with leave
 	stream stream
@@ -78,7 +78,7 @@ func join(l Link, dial func(context.Context) (io.ReadWriteCloser, error)) (*bus,
 }
 
 func newBus(l Link, key string, dial func(context.Context) (io.ReadWriteCloser, error)) *bus {
-	b := &bus{key: key, scheme: l.Scheme, dial: dial, done: make(chan struct{}), queue: queue{units: map[int]*unit{}}}
+	b := &bus{key: key, scheme: l.Scheme, dial: dial, queue: queue{units: map[int]*unit{}}}
 	b.clients.Store(1)
 	switch l.Scheme {
 	case "tcp":
@@ -103,7 +103,7 @@ func (b *bus) leave() {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	close(b.done)
+	b.closed.Store(true)
 	if b.stream != nil {
 		b.stream.Close()
 	}
@@ -115,31 +115,11 @@ func (b *bus) shared() bool {
 	return b.clients.Load() > 1 || ok && port.Shared()
 }
 
-func (b *bus) sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-b.done:
-		return errClosed
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (b *bus) closed() bool {
-	select {
-	case <-b.done:
-		return true
-	default:
-		return false
-	}
-}
-
 // connect makes sure that there is a stream. While it backs off it repeats the
 // last failure, except to a write toward safety, which always gets a try.
 func (b *bus) connect(ctx context.Context, l Link) error {
 	switch {
-	case b.closed():
+	case b.closed.Load():
 		return errClosed
 	case b.stream != nil:
 		return nil
@@ -155,7 +135,7 @@ func (b *bus) connect(ctx context.Context, l Link) error {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.closed() {
+	if b.closed.Load() {
 		s.Close()
 		return errClosed
 	}
@@ -209,7 +189,7 @@ func (b *bus) lost(l Link, cause error) error {
 	}
 	err := fmt.Errorf("lost the link to %s: %w; %s", l, cause, hint)
 	switch {
-	case b.closed():
+	case b.closed.Load():
 		return errClosed
 	case b.proven:
 		return &askAgain{cause: err}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
-	"time"
 
 	"example.com/ems/sdk"
 	"example.com/ems/sdk/modbus/internal/wire"
@@ -60,12 +59,11 @@ func (c *Client) BeginPoll() { c.bus.queue.beginPoll(&c.poll) }
 // EndPoll ends what [Client.BeginPoll] started.
 func (c *Client) EndPoll() { c.bus.queue.endPoll(&c.poll) }
 
-// askAgain is a transport's wish to have a request repeated, after a pause that
-// does not hold the link.
-type askAgain struct {
-	cause error
-	pause time.Duration
-}
+// askAgain is a transport's wish to have a request go through the queue once more.
+type askAgain struct{ cause error }
+
+// mostRepeats allows for a new connection, a doubtful reply and the fences between.
+const mostRepeats = 4
 
 func (a *askAgain) Error() string { return a.cause.Error() }
 func (a *askAgain) Unwrap() error { return a.cause }
@@ -76,14 +74,11 @@ func (c *Client) do(ctx context.Context, request []byte) ([]byte, error) {
 		return nil, fmt.Errorf("%w: will not %s", ErrReadOnly, describeRequest(request))
 	}
 	reply, err := c.attempt(ctx, request)
-	for repeats := 0; err != nil && repeats < 2; repeats++ {
-		again, ok := errors.AsType[*askAgain](err)
-		if !ok {
+	for range mostRepeats {
+		if _, again := errors.AsType[*askAgain](err); !again {
 			break
 		}
-		if err = c.bus.sleep(ctx, again.pause); err == nil {
-			reply, err = c.attempt(ctx, request)
-		}
+		reply, err = c.attempt(ctx, request)
 	}
 	switch {
 	case err == nil && reply[0]&wire.Refused != 0:

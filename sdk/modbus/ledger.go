@@ -2,104 +2,127 @@ package modbus
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"example.com/ems/sdk/modbus/internal/wire"
 )
 
-// A ledger knows which replies a unit on a serial line may still send. Such a
-// reply is dangerous only to a read whose own reply has the same shape.
+// A ledger knows which replies a unit on a serial line may still send.
+//
+// A reply to a read shows only its shape: the function and the length. Waiting
+// cannot rule out a late one, but order can, because a unit answers in the order
+// that it was asked. So a read whose shape is still owed is sent only after a
+// fence, a small read of another shape, has been answered.
 type ledger struct {
-	owed   map[string]bool // reads that were not answered in time
-	missed time.Time       // when the last of them was sent
-	paid   time.Time       // when all will have come, once the unit answers again
+	owed []debt // oldest first
 
-	request, reply []byte            // the last read
-	twins          map[string]string // reads whose reply really did equal the one before
-	took           time.Duration     // about the longest recent exchange
+	request, reply []byte // the last read that was answered
+	answered       time.Time
+
+	turn int // the kind of fence to try first
 }
 
-const mostTwins = 64
-
-func (l *ledger) miss(request []byte, sent time.Time) {
-	if wire.IsWrite(request[0]) {
-		return
-	}
-	if l.owed == nil {
-		l.owed = map[string]bool{}
-	}
-	l.owed[string(request)], l.missed, l.paid = true, sent, time.Time{}
+// A debt is a read whose reply may be yet to come.
+type debt struct {
+	request []byte
+	sent    time.Time
+	// doubted says that it got a reply, which may have been a repeat of the one before.
+	doubted bool
 }
 
-// rivals reports whether an owed reply has the shape of the one to request, and
-// whether such a one holds other registers. An exception has no shape.
-func (l *ledger) rivals(request []byte, exception bool) (some, others bool) {
-	if wire.IsWrite(request[0]) {
-		return false, false
-	}
-	want, _ := wire.ReplyStart(nil, request)
-	for owed := range l.owed {
-		if start, _ := wire.ReplyStart(nil, []byte(owed)); bytes.Equal(start, want) || exception && owed[0] == request[0] {
-			some, others = true, others || owed != string(request)
+// forgiveAfter so many timeouts, a reply is taken for lost. That frees a unit which ignores every fence.
+const forgiveAfter = 30
+
+func sameShape(a, b []byte) bool {
+	var x, y [5]byte
+	startA, _ := wire.ReplyStart(x[:0], a)
+	startB, _ := wire.ReplyStart(y[:0], b)
+	return bytes.Equal(startA, startB)
+}
+
+// fence returns the read that must be answered before request may be sent, or nil.
+// A write needs none: its reply names its address, and it must not wait.
+func (l *ledger) fence(request []byte, timeout time.Duration) []byte {
+	l.owed = slices.DeleteFunc(l.owed, func(d debt) bool { return time.Since(d.sent) > forgiveAfter*timeout })
+	var rivals []debt // up to the last one that could pass for the reply
+	for i, d := range l.owed {
+		if sameShape(d.request, request) && !(d.doubted && bytes.Equal(d.request, request)) {
+			rivals = l.owed[:i+1]
 		}
 	}
-	return some, others
+	if rivals == nil {
+		return nil
+	}
+	var next []byte
+	kinds := fencesFor(request)
+	for i := range kinds {
+		fence := kinds[(l.turn+i)%len(kinds)]
+		if !slices.ContainsFunc(rivals, func(d debt) bool { return sameShape(d.request, fence) }) {
+			l.turn += i
+			return fence
+		}
+		if next == nil && !sameShape(fence, request) {
+			next = fence // its reply still settles the debts before its own kind
+		}
+	}
+	return next
 }
 
-// embargo returns how long request must wait for a rival reply to pass.
-func (l *ledger) embargo(request []byte) time.Duration {
-	if l.paid.IsZero() {
-		return 0
+// fencesFor lists reads that a unit which takes request will probably answer. A refusal serves too.
+func fencesFor(request []byte) [][]byte {
+	function, address, counts := request[0], uint16(0), [...]uint16{2, 1, 4}
+	switch function {
+	case wire.ReadCoils, wire.ReadDiscrete:
+		address, counts = wire.Word(request, 1), [...]uint16{1, 9, 17}
+	case wire.ReadHolding, wire.ReadInput:
+		address = wire.Word(request, 1)
+	default:
+		function = wire.ReadHolding
 	}
-	left := time.Until(l.paid)
-	if left <= 0 {
-		l.owed, l.paid = nil, time.Time{}
+	other := byte(wire.ReadHolding)
+	if function == other {
+		other = wire.ReadInput
 	}
-	if some, _ := l.rivals(request, false); !some {
-		return 0
+	return [][]byte{
+		newPDU(function, address, counts[0]), newPDU(function, address, counts[1]),
+		newPDU(function, address, counts[2]), newPDU(other, address, 2),
 	}
-	return left
 }
 
-// doubt returns how long to listen for a second reply, which would show that
-// this one was late or a repeat.
-func (l *ledger) doubt(request, reply []byte, timeout time.Duration) time.Duration {
-	if some, _ := l.rivals(request, reply[0]&wire.Refused != 0); some {
-		return timeout / 2
+// miss records a request that got no reply in time.
+func (l *ledger) miss(request []byte, wasFence bool) {
+	if wasFence {
+		l.turn++
 	}
-	if l.isTwin(request, reply) && l.twins[string(request)] != string(reply) {
-		return min(l.took+adapterLatency, timeout/2)
+	if !wire.IsWrite(request[0]) {
+		l.owed = append(l.owed, debt{request: request, sent: time.Now()})
 	}
-	return 0
 }
 
-func (l *ledger) isTwin(request, reply []byte) bool {
-	return reply[0]&wire.Refused == 0 && bytes.Equal(reply, l.reply) && !bytes.Equal(request, l.request)
-}
-
-// settle records a reply, and reports whether it can be trusted.
+// settle records a reply. It reports false for data that may repeat the reply to another read.
 func (l *ledger) settle(request, reply []byte, timeout time.Duration) bool {
 	if wire.IsWrite(request[0]) {
 		return true
 	}
-	if l.isTwin(request, reply) {
-		if l.twins == nil || len(l.twins) >= mostTwins {
-			l.twins = map[string]string{}
-		}
-		l.twins[string(request)] = string(reply)
-	} else {
-		delete(l.twins, string(request))
-	}
-	l.request, l.reply = request, reply
+	now, refused := time.Now(), reply[0]&wire.Refused != 0
+	repeat := bytes.Equal(reply, l.reply) && now.Sub(l.answered) < timeout
+	trusted := refused || !repeat || bytes.Equal(request, l.request)
+	l.request, l.reply, l.answered = request, reply, now
 
-	some, others := l.rivals(request, reply[0]&wire.Refused != 0)
-	if !some {
-		// A unit answers in order, so it owes nothing from before this reply.
-		l.owed, l.paid = nil, time.Time{}
-		return true
+	// The cautious guess is that the reply is the oldest one that fits.
+	i := slices.IndexFunc(l.owed, func(d debt) bool {
+		return sameShape(d.request, request) || refused && d.request[0] == request[0]
+	})
+	own := debt{request: request, sent: now, doubted: trusted}
+	switch {
+	case i < 0 && !repeat:
+		l.owed = l.owed[:0]
+	case i < 0:
+		l.owed = append(l.owed, own)
+	default:
+		own.doubted = l.owed[i].doubted && bytes.Equal(l.owed[i].request, request)
+		l.owed = append(slices.Delete(l.owed, 0, i+1), own)
 	}
-	// If this was the late reply, the true one may be just as late.
-	l.owed[string(request)] = true
-	l.paid = time.Now().Add(min(time.Since(l.missed)-timeout/2, 3*timeout))
-	return !others
+	return trusted
 }

@@ -34,8 +34,9 @@ const leastPatience = 3 * time.Second
 
 func (t *lineTransport) exchange(ctx context.Context, c *Client, request []byte) ([]byte, error) {
 	book := t.ledger(c.link.Unit)
-	if pause := book.embargo(request); pause > 0 {
-		return nil, &askAgain{cause: unsure(c.link), pause: pause}
+	fence := book.fence(request, c.link.Timeout)
+	if fence != nil {
+		request = fence
 	}
 	if err := t.bus.connect(ctx, c.link); err != nil {
 		return nil, err
@@ -55,30 +56,27 @@ func (t *lineTransport) exchange(ctx context.Context, c *Client, request []byte)
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	sent := time.Now()
-	reply, err := t.converse(c, request, book)
+	reply, err := t.converse(c, request)
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		c.traceIgnored(t.in, "no valid reply")
-		book.miss(request, sent)
+		book.miss(request, fence != nil)
 		if c.link.Scheme == "rtutcp" && time.Since(t.last) > 5*c.link.Timeout {
 			t.bus.disconnect() // a gateway that has restarted never closes the old connection
 			t.last = time.Now()
 		}
 		return nil, noReply(c.link, len(t.in))
 	case err != nil:
+		book.miss(request, false) // a gateway may pass the reply to the next connection
 		return nil, t.bus.lost(c.link, err)
 	}
 	t.bus.answered()
 	t.last = time.Now()
-	if !book.settle(request, reply, c.link.Timeout) {
-		return nil, &askAgain{cause: unsure(c.link), pause: book.embargo(request)}
+	if trusted := book.settle(request, reply, c.link.Timeout); !trusted || fence != nil {
+		return nil, &askAgain{cause: fmt.Errorf("the replies of %s come too late to tell apart; raise the link's timeout, as in ?timeout=%s",
+			c.link, 3*c.link.Timeout)}
 	}
 	return reply, nil
-}
-
-func unsure(l Link) error {
-	return fmt.Errorf("the replies of %s come too late to tell apart; raise the link's timeout, as in ?timeout=%s", l, 3*l.Timeout)
 }
 
 func (t *lineTransport) ledger(unit int) *ledger {
@@ -91,9 +89,9 @@ func (t *lineTransport) ledger(unit int) *ledger {
 	return t.ledgers[unit]
 }
 
-// converse sends a request and returns the last reply that fits it before the
-// line falls silent. That silence is also the gap before anyone's next request.
-func (t *lineTransport) converse(c *Client, request []byte, book *ledger) ([]byte, error) {
+// converse sends a request, and returns the first reply that fits it once the line
+// has fallen silent. That silence is the gap before anyone's next request.
+func (t *lineTransport) converse(c *Client, request []byte) ([]byte, error) {
 	s := t.bus.stream.(lineStream)
 	if err := s.Discard(); err != nil {
 		return nil, err
@@ -105,8 +103,7 @@ func (t *lineTransport) converse(c *Client, request []byte, book *ledger) ([]byt
 	if length == 0 {
 		length = wire.MaxPDU
 	}
-	sent, replyTime := time.Now(), c.link.wireTime(length)
-	deadline := sent.Add(c.link.wireTime(len(request)) + c.link.Timeout + replyTime)
+	deadline := time.Now().Add(c.link.wireTime(len(request)) + c.link.Timeout + c.link.wireTime(length))
 	if err := send(s, t.echo, deadline); err != nil {
 		return nil, err
 	}
@@ -114,34 +111,15 @@ func (t *lineTransport) converse(c *Client, request []byte, book *ledger) ([]byt
 	if err != nil {
 		return nil, err
 	}
-	took := time.Since(sent)
-	// A device that repeats itself without end must not hold the link.
-	for range 8 {
-		wait := max(c.link.silence(), book.doubt(request, reply, c.link.Timeout))
-		if len(t.in) == 0 && t.fill(time.Now().Add(wait)) != nil {
+	// A device that babbles without end must not hold the link.
+	for end := time.Now().Add(c.link.wireTime(wire.MaxPDU)); time.Now().Before(end); {
+		if t.fill(time.Now().Add(c.link.silence())) != nil {
 			break
 		}
-		// Stray bytes may start a second reply, or be the glitch of a driver turning off.
-		wait += replyTime
-		if bytes.IndexByte(t.in, byte(c.link.Unit)) < 0 && bytes.IndexByte(t.in, ':') < 0 {
-			t.in = t.in[:0]
-			continue
-		}
-		next, err := t.await(c, request, time.Now().Add(wait+adapterLatency))
-		if err != nil {
-			if len(t.in) > 3 && !wire.IsWrite(request[0]) && book.doubt(request, reply, c.link.Timeout) > 0 {
-				return nil, err // the true reply may be the one that was garbled
-			}
-			break
-		}
-		reply = next
 	}
-	book.took = max(took, book.took/2)
+	c.traceIgnored(t.in, "more after the reply")
 	return reply, nil
 }
-
-// adapterLatency is how long a USB adapter may hold bytes back.
-const adapterLatency = 20 * time.Millisecond
 
 // await reads until a reply fits the request.
 func (t *lineTransport) await(c *Client, request []byte, deadline time.Time) ([]byte, error) {
@@ -184,7 +162,7 @@ func (t *lineTransport) skipEcho(c *Client, request []byte) bool {
 		return true
 	}
 	c.traceIgnored(t.echo, "the adapter's echo")
-	t.in, t.echo = slices.Delete(t.in, 0, i+len(t.echo)), nil
+	t.in, t.echo, t.echoes = slices.Delete(t.in, 0, i+len(t.echo)), nil, true
 	return true
 }
 
