@@ -225,11 +225,8 @@ func randomFault(dice *rand.Rand) fault {
 func TestEchoesAreNotTakenForAcknowledgements(t *testing.T) {
 	for _, scheme := range []string{"rtu", "ascii"} {
 		synctest.Test(t, func(t *testing.T) {
-			bank := &modbustest.Bank{}
-			bank.Set(modbus.Input, 7, 0x8001, 0xFFFE)
-			bank.Set(modbus.Discrete, 3, 1, 0, 0, 0, 0, 0, 0, 0, 1)
 			var dead atomic.Bool
-			l := &line{scheme: scheme, unit: bank, echoes: true, deliver: func(_ int, reply []byte, send func([]byte)) {
+			l := &line{scheme: scheme, unit: exerciseBank(), echoes: true, deliver: func(_ int, reply []byte, send func([]byte)) {
 				if !dead.Load() {
 					send(reply)
 				}
@@ -259,7 +256,7 @@ func TestALateReplyIsNotTakenForAFreshOneOfTheSameRegisters(t *testing.T) {
 	eachLine(t, func(t *testing.T, l *line) {
 		bank := &modbustest.Bank{}
 		l.unit, l.deliver = bank, func(n int, reply []byte, send func([]byte)) {
-			late(time.Duration(max(0, 1-n)) * 1800 * time.Millisecond)(reply, send)
+			late(time.Duration(max(0, 1-n))*1800*time.Millisecond)(reply, send)
 		}
 		c := l.open(t)
 		for i := range uint16(5) {

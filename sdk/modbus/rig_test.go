@@ -81,3 +81,10 @@ func exercise(t *testing.T, c *modbus.Client) {
 	must(t, c.WriteCoil(ctx, 22, false))
 	wantRead(t, c, modbus.Coil, 20, 1, 1, 0, 1, 0, 0, 1, 1, 1, 0)
 }
+
+func exerciseBank() *modbustest.Bank {
+	bank := &modbustest.Bank{}
+	bank.Set(modbus.Input, 7, 0x8001, 0xFFFE)
+	bank.Set(modbus.Discrete, 3, 1, 0, 0, 0, 0, 0, 0, 0, 1)
+	return bank
+}

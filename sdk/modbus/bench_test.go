@@ -1,0 +1,113 @@
+package modbus_test
+
+import (
+	"context"
+	"io"
+	"net"
+	"sync"
+	"testing"
+	"time"
+
+	"example.com/ems/sdk"
+	"example.com/ems/sdk/modbus"
+	"example.com/ems/sdk/modbus/modbustest"
+)
+
+// character is the time of one byte at 9600 8N1. The limits below are worked out
+// from the standard's frame sizes, and not by the code that is measured.
+const character = 10 * time.Second / 9600
+
+const silence = 7 * character / 2
+
+func readOnWire(words int) time.Duration { return time.Duration(8+5+2*words) * character }
+
+func slowLine(b *testing.B, gap time.Duration, hook func(modbustest.Request) error) *modbus.Client {
+	server := &modbustest.Server{Framing: modbustest.RTU, Units: unit1(mirror), Baud: 9600, Hook: hook}
+	return open(b, sdk.Config{Link: "rtu://" + plugIn(b, server).path}, modbus.Defaults{SerialGap: gap})
+}
+
+// BenchmarkControlPoll polls over a pty whose far end takes the time of a 9600-baud line.
+func BenchmarkControlPoll(b *testing.B) {
+	for _, c := range []struct {
+		name  string
+		gap   time.Duration
+		reads []int
+	}{
+		{"one read of 64", 0, []int{64}},
+		{"reads of 9, 46 and 34", 0, []int{9, 46, 34}},
+		{"the same with 300ms gaps", 300 * time.Millisecond, []int{9, 46, 34}},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			client := slowLine(b, c.gap, nil)
+			wantRead(b, client, modbus.Input, 0, 0) // so that the first gap is counted
+			var limit time.Duration
+			for b.Loop() {
+				for _, words := range c.reads {
+					wantRead(b, client, modbus.Input, 0, ramp(0, words)...)
+					limit += readOnWire(words) + max(silence, c.gap)
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(limit), "x-wire")
+		})
+	}
+}
+
+// BenchmarkSafetyWrite times a write from the start of a read, with more reads
+// waiting, until the device has all of it.
+func BenchmarkSafetyWrite(b *testing.B) {
+	const words = 64
+	arrived := make(chan struct{}, 8)
+	var written time.Time
+	client := slowLine(b, 0, func(r modbustest.Request) error {
+		if r.IsWrite() {
+			written = time.Now()
+		}
+		arrived <- struct{}{}
+		return nil
+	})
+	var took, limit time.Duration
+	for b.Loop() {
+		var readers sync.WaitGroup
+		start := time.Now()
+		for i := range uint16(4) {
+			readers.Go(func() { wantRead(b, client, modbus.Input, i, ramp(i, words)...) })
+		}
+		<-arrived
+		must(b, client.WriteRegisters(sdk.WithPriority(b.Context(), sdk.Safety), 59, 0))
+		readers.Wait()
+		for range 4 {
+			<-arrived
+		}
+		const writeRequest = 11 * character
+		took, limit = took+written.Sub(start), limit+readOnWire(words)+writeRequest
+	}
+	b.ReportMetric(float64(took)/float64(limit), "x-wire")
+	b.ReportMetric(took.Seconds()*1000/float64(b.N), "ms/write")
+}
+
+// BenchmarkTCP compares a read of 64 registers with the same bytes on a bare socket. Both include the server.
+func BenchmarkTCP(b *testing.B) {
+	address := listen(b, &modbustest.Server{Units: unit1(mirror)})
+	b.Run("client", func(b *testing.B) {
+		client, words := open(b, sdk.Config{Link: "tcp://" + address}, patient), make([]uint16, 64)
+		ctx, cancel := context.WithCancel(b.Context())
+		defer cancel()
+		b.ReportAllocs()
+		for b.Loop() {
+			must(b, client.ReadInto(ctx, modbus.Holding, 0, words))
+		}
+	})
+	b.Run("bare", func(b *testing.B) {
+		conn, err := net.Dial("tcp", address)
+		must(b, err)
+		defer conn.Close()
+		request, reply := []byte{0, 1, 0, 0, 0, 6, 1, 3, 0, 0, 0, 64}, make([]byte, 9+128)
+		b.ReportAllocs()
+		for b.Loop() {
+			_, err := conn.Write(request)
+			must(b, err)
+			_, err = io.ReadFull(conn, reply)
+			must(b, err)
+		}
+	})
+}
