@@ -122,5 +122,5 @@ func (l *loader) readPins(n *yamlfile.Node) {
 }
 
 func (l *loader) note(at *yamlfile.Node, format string, args ...any) {
-	l.site.Notes = append(l.site.Notes, at.Position.String()+": "+fmt.Sprintf(format, args...))
+	l.site.Notes = append(l.site.Notes, fmt.Sprintf("%s: %s", at.Position, fmt.Sprintf(format, args...)))
 }

@@ -35,7 +35,8 @@ func (s *Site) Resolve(name string) (Ref, sdk.Point, error) {
 
 // Point returns the catalog's entry for ref, or an error with the nearest match.
 func (s *Site) Point(ref Ref) (sdk.Point, error) {
-	owner, catalog := "site", sdk.Catalog{}
+	var catalog sdk.Catalog
+	owner := "site"
 	if ref.Device == nil {
 		catalog = s.Catalog()
 	} else {

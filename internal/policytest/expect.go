@@ -63,7 +63,7 @@ func (l *loader) expectation(e expectation, n *yamlfile.Node) expectation {
 	}
 	switch {
 	case value == nil:
-	case value.IsScalar() && value.Text("") == "released" && !e.point.IsAction() && !(value.IsQuoted() && isText(e.point)):
+	case keyword(value, e.point) == "released" && !e.point.IsAction():
 		e.released = true
 	default:
 		e.value = readValue(value, e.point)

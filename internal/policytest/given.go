@@ -38,12 +38,8 @@ func (l *loader) changes(n *yamlfile.Node) (changes []change) {
 			continue
 		}
 		c := change{state: fixed}
-		// Quotes make a text of a word that would mean a state.
-		written := ""
-		if pair.Value.IsScalar() {
-			written = pair.Value.Text("")
-		}
-		if s, isState := stateWords[written]; isState && !(pair.Value.IsQuoted() && isText(point)) {
+		written := keyword(pair.Value, point)
+		if s, isState := stateWords[written]; isState {
 			c.state = s
 		} else {
 			c.value = readValue(pair.Value, point)
@@ -99,7 +95,7 @@ func (l *loader) spread(at *yamlfile.Node, ref site.Ref, c change) (changes []ch
 
 func (l *loader) resolve(name *yamlfile.Node) (site.Ref, sdk.Point, bool) {
 	written, ok := name.Scalar()
-	if !ok {
+	if !ok || l.file.Mistakes.Enough() {
 		return site.Ref{}, sdk.Point{}, false
 	}
 	ref, point, err := l.site.Resolve(written)
@@ -109,7 +105,13 @@ func (l *loader) resolve(name *yamlfile.Node) (site.Ref, sdk.Point, bool) {
 	return ref, point, err == nil
 }
 
-func isText(p sdk.Point) bool { return p.Type == sdk.Text || p.Type == sdk.Enum || p.IsAction() }
+// keyword returns what n says, unless quotes make it one of p's own texts.
+func keyword(n *yamlfile.Node, p sdk.Point) string {
+	if !n.IsScalar() || n.IsQuoted() && (p.Type == sdk.Text || p.Type == sdk.Enum) {
+		return ""
+	}
+	return n.Text("")
+}
 
 // readValue reads a value that p could have.
 func readValue(n *yamlfile.Node, p sdk.Point) sdk.Value {

@@ -44,7 +44,8 @@ type step struct {
 type loader struct {
 	file      *yamlfile.File
 	site      *site.Site
-	decider   *engine.Decider // of the case being read
+	decider   *engine.Decider                       // of the case being read
+	compiled  map[[2]*yamlfile.Node]*engine.Decider // by "policies" and "with"
 	decisions int64
 }
 
@@ -63,7 +64,7 @@ func (p plugins) loadFile(ctx context.Context, file *yamlfile.File) ([]*testCase
 		return nil, file.Err()
 	}
 	root.Keys("site", "policies", "start", "given", "cases")
-	l := &loader{file: file, site: p.loadSite(ctx, file, root.Need("site"))}
+	l := &loader{file: file, site: p.loadSite(ctx, file, root.Need("site")), compiled: map[[2]*yamlfile.Node]*engine.Decider{}}
 	if l.site == nil {
 		return nil, file.Err()
 	}
@@ -141,6 +142,9 @@ func (l *loader) readCase(n *yamlfile.Node) *testCase {
 // readPolicies compiles the site's policies, or those that the test puts in
 // their place. It returns nil if they have mistakes.
 func (l *loader) readPolicies(list, with *yamlfile.Node) *engine.Decider {
+	if decider, done := l.compiled[[2]*yamlfile.Node{list, with}]; done {
+		return decider
+	}
 	s := *l.site
 	if list != nil {
 		s.Policies = site.PoliciesFromYAML(list)
@@ -159,6 +163,7 @@ func (l *loader) readPolicies(list, with *yamlfile.Node) *engine.Decider {
 	} else if err != nil {
 		l.file.Root.Fail("%v", err)
 	}
+	l.compiled[[2]*yamlfile.Node{list, with}] = decider
 	return decider
 }
 
@@ -172,16 +177,16 @@ func (l *loader) readStep(n *yamlfile.Node, now time.Time) step {
 		n.Get("until").Fail("this step begins later, at %s", now.In(l.site.Location).Format(time.DateTime))
 		end = now
 	}
-	cycles := end.Sub(now) / l.site.Cycle
-	if now.Add(cycles * l.site.Cycle).Before(end) {
-		cycles++
+	last := now.Add(end.Sub(now).Truncate(l.site.Cycle))
+	if last.Before(end) {
+		last = last.Add(l.site.Cycle)
 	}
 	within := l.decisions <= mostDecisions
-	if l.decisions += int64(cycles) + 1; within && l.decisions > mostDecisions {
+	if l.decisions += int64(last.Sub(now)/l.site.Cycle) + 1; within && l.decisions > mostDecisions {
 		n.Fail("the file needs more than the limit of %d decisions; wait less, or give its site a longer cycle", mostDecisions)
 	}
 	return step{
-		first: now, last: now.Add(cycles * l.site.Cycle), given: l.changes(n.Get("given")),
+		first: now, last: last, given: l.changes(n.Get("given")),
 		expect: l.expectations(n.Get("expect")), throughout: l.expectations(n.Get("throughout")),
 		actions: l.actions(n.Get("actions")), suspended: readNames(n.Get("suspended"), l.ruleName),
 		alarms: readNames(n.Get("alarms"), func(n *yamlfile.Node) string { return n.Text("") }),

@@ -48,6 +48,10 @@ func (m *Mistakes) Add(at Position, format string, args ...any) {
 	*m = append(*m, Mistake{at, fmt.Sprintf(format, args...)})
 }
 
+// Enough reports whether no further mistake would be shown. A reader may stop
+// then, since finding the nearest match for each takes time.
+func (m Mistakes) Enough() bool { return len(m) > 10*mostShown }
+
 // Err returns the mistakes in the order of their files and lines, each once, or nil.
 func (m Mistakes) Err() error {
 	if len(m) == 0 {
@@ -74,10 +78,10 @@ func (m Mistakes) Err() error {
 func (m Mistakes) Error() string {
 	var lines []string
 	for _, mistake := range m[:min(len(m), mostShown)] {
-		lines = append(lines, printable(mistake.Position.String()+": "+mistake.Message))
+		lines = append(lines, printable(fmt.Sprintf("%s: %s", mistake.Position, mistake.Message)))
 	}
 	if len(m) > mostShown {
-		lines = append(lines, fmt.Sprintf("and %d more mistakes", len(m)-mostShown))
+		lines = append(lines, "and more mistakes")
 	}
 	return strings.Join(lines, "\n")
 }

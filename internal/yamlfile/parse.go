@@ -29,7 +29,7 @@ func Parse(name, source string) (f *File) {
 		lines[i] = strings.TrimRightFunc(line, unicode.IsSpace)
 		f.lines = append(f.lines, []rune(lines[i]))
 	}
-	if !f.checkIndentation() {
+	if !f.checkCharacters() {
 		return f
 	}
 	defer func() {
@@ -52,13 +52,31 @@ func Parse(name, source string) (f *File) {
 	return f
 }
 
-// checkIndentation refuses tabs, and the no-break spaces of text copied from a web page.
-func (f *File) checkIndentation() bool {
+// strayCharacters come with text that was copied from a page, or saved in a code
+// page other than Windows-1252. Each pattern's group ends where they begin.
+var strayCharacters = []struct {
+	pattern *regexp.Regexp
+	message string
+}{
+	{regexp.MustCompile(`^([\s-]*[\w.]+:)\x{A0}`), "a no-break space follows the colon; type a plain space"},
+	{regexp.MustCompile("^()```"), "this line is Markdown, copied along with an example; remove it"},
+	{regexp.MustCompile(`^([^#]*\d ?)[\x{A1}-\x{FF}\x{FFFD}][^\x00-\x7F]C\b`), "this looks like °C in another encoding; save the file as UTF-8"},
+}
+
+// checkCharacters refuses what would be hard to see in any later message.
+func (f *File) checkCharacters() bool {
 	isJSON := strings.HasPrefix(strings.TrimSpace(f.Text), "{")
 	for i, line := range f.lines {
 		start := slices.IndexFunc(line, func(r rune) bool { return !unicode.IsSpace(r) })
 		if start < 0 {
 			continue
+		}
+		if slices.ContainsFunc(line, func(r rune) bool { return r > unicode.MaxASCII || r == '`' }) {
+			for _, stray := range strayCharacters {
+				if match := stray.pattern.FindStringSubmatch(string(line)); match != nil {
+					f.Mistakes.Add(f.at(i+1, len([]rune(match[1]))+1), "%s", stray.message)
+				}
+			}
 		}
 		switch odd := slices.IndexFunc(line[:start], func(r rune) bool { return r != ' ' }); {
 		case odd < 0:

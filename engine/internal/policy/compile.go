@@ -16,6 +16,8 @@ type scope struct {
 	size     int                   // terms in the present expression
 	// mayBeTarget is set to check a definition that might be written to, not read.
 	mayBeTarget bool
+	// laterMember spares the search for misspellings: only the first member's are reported.
+	laterMember bool
 
 	points   []site.Ref // that the rule reads
 	lacks    []lack

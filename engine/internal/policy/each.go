@@ -167,7 +167,7 @@ func follows(s *site.Storage, d *site.Device, point string) bool {
 // lackPoint tells a misspelling from another vendor's point by whether a known name is near.
 func (c *scope) lackPoint(p path, d *site.Device, standard bool) {
 	l := lack{at: p.pointAt, reason: fmt.Sprintf("%s has no point %q", d.Name, p.point)}
-	if !standard && !p.at.source.shipped {
+	if !standard && !p.at.source.shipped && !c.laterMember {
 		hint := text.Suggest(p.point, sdk.StandardNames())
 		if near := suggestPoint(p.point, d.Catalog); near != "" && (p.owner == "device" || !strings.Contains(near, p.point)) {
 			hint = near

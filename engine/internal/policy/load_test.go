@@ -107,6 +107,13 @@ p.yaml:5:13: bms has no point "wak"; did you mean "wake"?`
 	}
 }
 
+func TestAFileThatIsWrongThroughoutShowsItsFirstMistakes(t *testing.T) {
+	_, err := load(t, "rules:\n"+repeated(5000, "- {when: bms.x%d > %d, do: bms.wake}\n"))
+	if lines := strings.Split(fmt.Sprint(err), "\n"); len(lines) != 101 || !strings.HasPrefix(lines[0], "p.yaml:2:14:") || lines[100] != "and more mistakes" {
+		t.Errorf("got %.300v", err)
+	}
+}
+
 func TestStatedLimits(t *testing.T) {
 	doubling := "let:\n  a0: bms.soc\n" + repeated(60, "  a%[2]d: a%[1]d + a%[1]d\n")
 	large := "let:\n  a: " + strings.Repeat("1+", 400) + "1\nrules:\n" + strings.Repeat("- {set: {pcs.dispatch_power: a}}\n", 1300)

@@ -109,6 +109,7 @@ func (c *scope) device(p path) *site.Device {
 // resolve reports false if there is no such point, having said so or skipped the member.
 func (c *scope) resolve(p path) (reference, bool) {
 	switch d := c.device(p); {
+	case c.file.Mistakes.Enough(), c.mistakes.Enough():
 	case p.owner == "site":
 		return c.resolveSite(p)
 	case p.owner == "inverter", p.owner == "battery", p.owner == "device":

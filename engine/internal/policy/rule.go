@@ -39,6 +39,7 @@ func (p *policy) compileRule(name string, n *yamlfile.Node) bool {
 	identity := Rule{Name: name, Policy: p.name, Position: site.Position(n.Position), ID: p.name + "/" + name}
 	for i, m := range members {
 		c := p.newScope(m)
+		c.laterMember = i > 0
 		r := c.rule(n)
 		r.Rule = identity
 		if m.device != nil {
