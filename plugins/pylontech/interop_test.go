@@ -22,9 +22,9 @@ import (
 )
 
 type fieldWords struct {
-	Device, Register, Name string
-	Raw                    []uint16
-	Expected               any
+	Device, Register string
+	Raw              []uint16
+	Expected         any
 }
 
 func hexadecimal(s string) int {
@@ -70,13 +70,18 @@ func TestInteropFieldDumps(t *testing.T) {
 			})
 		}
 	}
-	for _, value := range field.Values {
-		t.Run(value.Name, func(t *testing.T) {
+	t.Run("single values", func(t *testing.T) {
+		config := sdk.Config{Link: testbed.Pymodbus(t, testbed.Dump{}), Poll: 200 * time.Millisecond}
+		b := drivertest.Start(t, drivertest.Setup{Binary: binary, Config: config})
+		owner, err := modbus.Open(config, modbus.Defaults{Timeout: 20 * time.Second})
+		must(t, err)
+		defer owner.Close()
+		for _, value := range field.Values {
+			must(t, owner.WriteRegisters(t.Context(), uint16(hexadecimal(value.Register)), value.Raw...))
 			point := fieldPoints[value.Register]
-			b := start(t, testbed.Dump{Holding: map[int][]uint16{hexadecimal(value.Register): value.Raw}})
 			b.Expect(points{point.name: value.Expected.(float64) * point.factor})
-		})
-	}
+		}
+	})
 	t.Run("function 0x14", func(t *testing.T) {
 		file := append(make([]uint16, 16), 0x4850, 0x5431, 0x3200, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 		b := start(t, testbed.Dump{Holding: map[int][]uint16{0x1436: {2}}, Files: map[int][]uint16{1: file}})
