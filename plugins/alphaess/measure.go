@@ -88,6 +88,8 @@ func (d *device) measureIndustrial(ctx context.Context, sample sdk.Sample, found
 	}
 	if name := d.sign.mismatch(); name != "" {
 		found.raise(alarm{name, noPower})
+	} else if d.sign.capped.Load() {
+		found.raise(alarm{"sign_unconfirmed", warning})
 	}
 	if !d.options.dcConverter {
 		return sdk.NumberValue(0), nil

@@ -46,6 +46,7 @@ type signCheck struct {
 	claim     string // the options that a confirmation holds for
 
 	powerReversed, currentReversed atomic.Bool
+	capped                         atomic.Bool // the order in force is smaller than was asked
 
 	model     string
 	direction float64   // of the order: 1, -1, or 0 if it is too small to tell
@@ -56,6 +57,7 @@ type signCheck struct {
 	flow      float64   // likewise
 	judged    time.Time
 	streak    float64 // polls in a row that agreed; negative for those that did not
+	doubted   bool
 	soc       socTrend
 }
 
@@ -88,10 +90,11 @@ func (s *signCheck) restrain(ctx context.Context, watts float64) float64 {
 			s.model = model.String()
 		}
 	}
-	if s.noted(confirmedKey) {
-		return watts
+	capped := math.Abs(watts) > s.trial() && !s.noted(confirmedKey)
+	if s.capped.Store(capped); capped {
+		return math.Copysign(s.trial(), watts)
 	}
-	return min(max(watts, -s.trial()), s.trial())
+	return watts
 }
 
 // trial takes an unknown product for the smallest.
@@ -99,6 +102,11 @@ func (s *signCheck) trial() float64 { return max(trialPower[s.model], trialPower
 
 // rest notes that no order is in force.
 func (s *signCheck) rest() {
+	s.capped.Store(false)
+	s.leaveDirection()
+}
+
+func (s *signCheck) leaveDirection() {
 	s.soc = socTrend{}
 	if s.direction != 0 {
 		s.direction, s.left = 0, time.Now()
@@ -108,15 +116,15 @@ func (s *signCheck) rest() {
 // judge compares an order with the flow that a poll measured on the same side.
 func (s *signCheck) judge(ordered, flow float64, now conditions) {
 	if now.disputed {
-		s.rest()
+		s.leaveDirection()
 		return
 	}
 	// Below this, a converter's own consumption can turn the direction.
 	least := s.trial() / 3
 	telling := max(least/2, math.Abs(ordered)/4)
 	if direction := directionOf(ordered, least); direction != s.direction {
-		s.rest()
-		s.direction, s.since, s.streak, s.grid, s.flow = direction, time.Now(), 0, now.grid, flow
+		s.leaveDirection()
+		s.direction, s.since, s.streak, s.grid, s.flow, s.doubted = direction, time.Now(), 0, now.grid, flow, false
 		s.fromRest = directionOf(flow, telling) == 0 && time.Since(s.left) >= longestLag
 	}
 	if s.direction == 0 || s.mismatch() != "" || !now.at.After(s.judged) || !now.at.After(s.since) ||
@@ -141,8 +149,12 @@ func (s *signCheck) judge(ordered, flow float64, now conditions) {
 	case s.streak <= -pollsToJudge:
 		s.powerReversed.Store(true)
 		s.memory.Delete(confirmedKey)
-	case s.streak >= pollsToJudge && (proven || !s.gridDisagrees(flow, now.grid)):
-		s.memory.Set(confirmedKey, s.claim)
+	case s.streak >= pollsToJudge:
+		// A doubt stands until the order turns, so that a later change of load cannot lift it.
+		s.doubted = s.doubted || math.Abs(flow-s.flow) >= telling && s.gridDisagrees(flow, now.grid)
+		if proven || !s.doubted {
+			s.memory.Set(confirmedKey, s.claim)
+		}
 	}
 }
 
