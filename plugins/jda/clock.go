@@ -76,13 +76,16 @@ type pulse struct {
 const frozenAfter = 4 * time.Second
 
 // frozen takes a reading of the clock. Some firmware may show there only what
-// was last set, so the clock counts as running once it has moved twice.
+// was last set, or whole minutes, so the clock counts as running once it has
+// moved three times without standing still.
 func (p *pulse) frozen(clock [3]uint16, now time.Time) bool {
-	if clock != p.last || p.since.IsZero() {
-		if !p.since.IsZero() {
-			p.ticks++
-		}
-		p.last, p.since = clock, now
+	const running = 4 // the first reading counts as a move
+	if clock != p.last {
+		p.last, p.since, p.ticks = clock, now, min(p.ticks+1, running)
 	}
-	return p.ticks >= 2 && now.Sub(p.since) >= frozenAfter
+	stood := now.Sub(p.since)
+	if p.ticks < running && stood >= frozenAfter/2 {
+		p.ticks = 0
+	}
+	return p.ticks == running && stood >= frozenAfter
 }

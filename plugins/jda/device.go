@@ -185,9 +185,11 @@ func (d *device) identify(ctx context.Context) (model, error) {
 func (d *device) abandon(ctx context.Context) error {
 	d.commanding.Lock()
 	defer d.commanding.Unlock()
-	if v := d.view.Load(); v == nil || v.mismatch != nil {
+	v := d.view.Load()
+	if v == nil || v.mismatch != nil {
 		return nil
 	}
+	d.dispatcher.observe(v) // now, so that a later order does not take its PV for news
 	return d.dispatcher.abandon(ctx)
 }
 

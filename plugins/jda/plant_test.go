@@ -309,6 +309,19 @@ func TestNoOrderOutlivesTheWatchOnPV(t *testing.T) {
 	})
 }
 
+func TestAClockWithoutSecondsIsNotFrozen(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		bench, bank := fake("pcs").Start(t)
+		for minute := range uint16(8) {
+			bank.Set(modbus.Holding, 130, 0x1906, 0x010E, minute<<8)
+			time.Sleep(time.Minute)
+			if err := bench.Poll(); err != nil {
+				t.Fatal(err)
+			}
+		}
+	})
+}
+
 func TestARefusedRegisterCostsOnlyItsPoint(t *testing.T) {
 	scene{}.run(t, func(_ *testing.T, p plant) {
 		p.device.Refuse(modbus.Input, 428)
