@@ -1,0 +1,59 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ems/internal/scan"
+)
+
+func newScanCommand() *cobra.Command {
+	var (
+		s      scan.Scan
+		units  string
+		asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "scan LINK",
+		Short: "Find the unit ids and the baud rate on one link, by reading only",
+		Long: `Asks each unit id for two holding registers. Any reply counts, a refusal too.
+On a serial port it tries the usual baud rates and framings, unless the link gives them.
+Stop ems first if it uses the link: a scan slows its polls.`,
+		Example: `  ems-plugin-modbus scan rtu:///dev/ttyUSB0
+  ems-plugin-modbus scan "rtu:///dev/ttyUSB0?baud=9600&timeout=100ms"
+  ems-plugin-modbus scan tcp://192.0.2.10:502 --units 1-10,85 --json`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return errors.New("give one link, as in: ems-plugin-modbus scan rtu:///dev/ttyUSB0")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if s.Units, err = scan.ParseUnits(units); err != nil {
+				return fmt.Errorf("--units: %w", err)
+			}
+			found := []scan.Unit{}
+			s.Link = args[0]
+			s.Trying = func(link string, n int) { cmd.PrintErrf("trying %s, ids: %d\n", link, n) }
+			s.Found = func(u scan.Unit) {
+				if found = append(found, u); !asJSON {
+					fmt.Fprintln(cmd.OutOrStdout(), u)
+				}
+			}
+			err = s.Run(cmd.Context())
+			if asJSON {
+				out := json.NewEncoder(cmd.OutOrStdout())
+				out.SetEscapeHTML(false)
+				err = errors.Join(err, out.Encode(found))
+			}
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&units, "units", "1-247", "the unit ids to try")
+	cmd.Flags().Uint16Var(&s.Address, "address", 0, "the holding register to ask for, for a device that ignores unknown ones")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print an array of {link, unit, identity}")
+	return cmd
+}
