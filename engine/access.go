@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/ems/engine/internal/host"
@@ -90,7 +91,7 @@ func (e *Engine) CheckWrite(device *site.Device, command sdk.Command, confirmed 
 		return err
 	}
 	if err := point.Check(command.Value); err != nil {
-		return fmt.Errorf("%s.%w", device.Name, err)
+		return fmt.Errorf("%s%w", strings.TrimSuffix(ref.String(), ref.Point), err)
 	}
 	switch {
 	case e.options.Shadow:

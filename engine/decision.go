@@ -35,6 +35,8 @@ type Command struct {
 	LimitedBy string `json:"limited_by,omitempty"`
 	// TakenOverFor is the limit that made the guard stand in for the inverter's own logic.
 	TakenOverFor string `json:"taken_over_for,omitempty"`
+	// HeldBy is what keeps the last order standing, though another is wanted.
+	HeldBy string `json:"held_by,omitempty"`
 
 	// Sent is unknown for an action that takes no value, and for an inverter that is released.
 	Sent sdk.Value `json:"sent"`
@@ -133,6 +135,9 @@ func (c Command) String() string {
 	}
 	if c.LimitedBy != "" && c.LimitedBy != c.TakenOverFor {
 		line += "; limited by: " + c.LimitedBy
+	}
+	if c.HeldBy != "" {
+		line += "; unchanged for now because of " + c.HeldBy
 	}
 	return line
 }

@@ -13,6 +13,9 @@ const leastGain, mostGain = 0.8, 1.1
 // that have had time to take effect, so lag is never taken for weakness.
 type delivery struct {
 	gainError float64 // delivered over ordered, less 1
+	// rounding is what it falls short by, in W, in the direction of its last order.
+	// An inverter whose steps are on its AC side rounds an order a second time.
+	rounding float64
 
 	capped    bool
 	direction float64 // in which it is capped
@@ -20,6 +23,7 @@ type delivery struct {
 
 	order   float64
 	movedAt time.Time // when the order last changed by much
+	from    float64   // what it delivered then
 	off     float64   // -1 while it delivers too little, 1 while too much
 	offAt   time.Time
 	orders  span // magnitudes, since offAt
@@ -30,10 +34,21 @@ func (d *delivery) gain() float64 { return 1 + d.gainError }
 // of returns the power that an order should bring.
 func (d *delivery) of(order float64) float64 {
 	power := order * d.gain()
+	if order*d.order > 0 {
+		power = math.Copysign(max(math.Abs(power)-d.rounding, 0), power)
+	}
 	if d.capped && power*d.direction > d.ceiling {
 		return d.ceiling * d.direction
 	}
 	return power
+}
+
+// orderFor returns the order that should bring a power.
+func (d *delivery) orderFor(power float64) float64 {
+	if power*d.order > 0 {
+		power += math.Copysign(d.rounding, power)
+	}
+	return power / d.gain()
 }
 
 // probe is how far a capped storage is ordered beyond its ceiling, so that its
@@ -56,15 +71,21 @@ func (d *delivery) learn(now time.Time, period time.Duration, order, measured, s
 	tolerance := max(ordered/100, step/2, noise)
 	if math.Abs(order-d.order) > tolerance {
 		if order*d.order <= 0 {
-			d.off = 0
+			d.off, d.rounding = 0, 0
 		}
-		d.order, d.movedAt = order, now
+		d.order, d.movedAt, d.from = order, now, measured
 	}
 	if order == 0 {
 		return
 	}
 	if d.capped && (direction != d.direction || got > d.ceiling+2*tolerance) {
 		d.capped, d.off = false, 0
+	}
+
+	// Less than a step is put down to rounding, as soon as the order has shown.
+	short, shown := ordered*d.gain()-got, math.Abs(measured-d.from) > step/2 || now.Sub(d.movedAt) >= patience
+	if shown && short >= -noise && short <= step {
+		d.rounding = max(short, 0)
 	}
 
 	var off float64
@@ -81,11 +102,12 @@ func (d *delivery) learn(now time.Time, period time.Duration, order, measured, s
 	}
 
 	d.off = 0
-	switch ratio := got / d.orders.low; {
+	// Rounding has the benefit of the doubt: at a small order it would pass for a large loss.
+	switch ratio := (got + step) / d.orders.low; {
 	case off > 0:
-		d.gainError = min(max(got/d.orders.high, d.gain()), mostGain) - 1
+		d.gainError, d.rounding = min(max(got/d.orders.high, d.gain()), mostGain)-1, 0
 	case ratio >= leastGain && !d.capped:
-		d.gainError = min(ratio, d.gain()) - 1
+		d.gainError, d.rounding = min(ratio, d.gain())-1, step
 	case got < d.orders.low-2*tolerance:
 		d.gainError, d.capped, d.direction, d.ceiling = 0, true, direction, max(got, 0)
 	}

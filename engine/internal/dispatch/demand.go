@@ -47,7 +47,8 @@ func (s span) nearest(x float64) float64 { return min(max(x, s.low), s.high) }
 
 func (d *demand) update(now time.Time, period time.Duration, heard time.Time, grid, battery float64) float64 {
 	if d.readings[0].at.IsZero() {
-		d.watts, d.expected, d.ahead = grid+battery, battery, spanOf(battery)
+		// A fallback may be taking the batteries to rest.
+		d.watts, d.expected, d.ahead, d.aheadAt = grid+battery, battery, spanOf(battery).with(spanOf(0)), now
 	} else if heard.Equal(d.heard) && battery == d.battery && grid == d.readings[0].grid {
 		return d.watts
 	}

@@ -65,6 +65,7 @@ type Outcome struct {
 	Safety       bool // the order falls to keep a limit, and must not wait
 	LimitedBy    string
 	TakenOverFor string // the limit that its own logic broke
+	HeldBy       string // what keeps the last order standing, though another is wanted
 
 	Allowed  guard.Range // by the guard
 	Measured sdk.Value

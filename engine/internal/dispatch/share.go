@@ -65,7 +65,7 @@ func (r *round) measureRoom(p *portion, direction float64, othersCanHelp bool) {
 		end, by, socEnd = allowed.Min, allowed.MinBy, p.MaxSOC
 	}
 	reach := end * p.delivery.gain()
-	if othersCanHelp && p.delivery.of(end) != reach {
+	if othersCanHelp && p.delivery.capped && p.delivery.of(end) != reach {
 		reach, by = p.delivery.of(end), "what it delivers"
 	}
 	p.room, p.fullBy = max((reach-p.power)*direction, 0), by
@@ -107,7 +107,7 @@ func fill(portions []portion, amount float64) []float64 {
 
 // settle orders a storage so that it delivers extra beyond its resting power.
 func (r *round) settle(p portion, direction, extra float64, limitedBy string) {
-	order := (p.power + direction*extra) / p.delivery.gain()
+	order := p.delivery.orderFor(p.power + direction*extra)
 	if extra >= p.room && p.needed {
 		limitedBy = p.fullBy
 		order += direction * p.delivery.probe(direction, p.unit)

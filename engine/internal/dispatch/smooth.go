@@ -47,8 +47,10 @@ func (r *round) smooth() {
 		case u.Safety || !u.last.held || u.Power == from:
 		case math.Abs(u.Power-from) < u.Deadband:
 			u.order(from, "")
+			u.HeldBy = "the deadband"
 		case r.tooSoon(u):
 			u.order(from, "")
+			u.HeldBy = "the least interval between writes"
 		}
 		r.ramp(u, from)
 	}
