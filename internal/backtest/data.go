@@ -96,13 +96,13 @@ func (r *reader) read(q series.Quantity) (series.Series, error) {
 	}
 	before := len(table.Notes())
 	values, err := read(q, series.Layout(src.Layout), r.site.Location)
+	r.notes = append(r.notes, table.Notes()[before:]...)
 	switch {
 	case errors.Is(err, series.ErrNoColumn) && !needed:
 		return nil, nil
 	case err != nil:
-		return nil, fmt.Errorf("%w\n(options go in %s, as in backtest: {%s: {OPTION: VALUE}})", err, r.site.Path, q)
+		return nil, fmt.Errorf("%w (options go in %s, as in backtest: {%s: {OPTION: VALUE}})", err, r.site.Path, q)
 	}
-	r.notes = append(r.notes, table.Notes()[before:]...)
 	return values, nil
 }
 

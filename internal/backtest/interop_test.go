@@ -5,8 +5,11 @@ package backtest
 import (
 	"fmt"
 	"math"
+	"os"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/testbed"
@@ -27,50 +30,60 @@ func fieldSite(t *testing.T, yaml string) *site.Site {
 	return loadSite(t, strings.ReplaceAll(yaml, "DATA", testbed.FieldData(t, "data")))
 }
 
-// costsPerDay logs and returns the cost of self-consumption, of planning, and of planning with foresight.
-func costsPerDay(t *testing.T, s *site.Site, from, to string) (rule, planned, foreseen float64) {
+// costsPerDay returns the cost of self-consumption, of planning, and of planning
+// with foresight, and checks them against their row in the manual.
+func costsPerDay(t *testing.T, s *site.Site, row, from, to string) (rule, planned, foreseen float64) {
 	data := must(Load(t.Context(), s, "", must(ParseTime(from, s.Location))(t), must(ParseTime(to, s.Location))(t)))(t)
 	run := func(policy string, foresight bool) *Result {
 		return must(Run(t.Context(), withPolicy(t, s, policy), data, Options{SOC: 50, Foresight: foresight}))(t)
 	}
 	r := run("self-consumption", false)
 	rule, planned, foreseen = *r.CostPerDay, *run("lowest-cost", false).CostPerDay, *run("lowest-cost", true).CostPerDay
-	t.Logf("%s to %s: no battery %.5f, self-consumption %.5f, lowest-cost %.5f, with foresight %.5f", from, to, *r.CostWithoutBattery/r.Days, rule, planned, foreseen)
+
+	costs := []float64{*r.CostWithoutBattery / r.Days, rule, planned, foreseen}
+	_, rest, _ := strings.Cut(string(must(os.ReadFile("../../docs/backtest.md"))(t)), "\n| "+row+" |")
+	documented := make([]float64, len(costs))
+	_, err := fmt.Sscanf(rest, " %f | %f | %f | %f |", &documented[0], &documented[1], &documented[2], &documented[3])
+	if err != nil || !slices.EqualFunc(costs, documented, func(a, b float64) bool { return math.Abs(a-b) < 0.001 }) {
+		t.Errorf("docs/backtest.md should have the row | %s | %.5f | %.5f | %.5f | %.5f |", row, costs[0], rule, planned, foreseen)
+	}
 	return rule, planned, foreseen
 }
 
 func TestInteropSolarHomeBenchmark(t *testing.T) {
-	rule, planned, foreseen := costsPerDay(t, fieldSite(t, solarHome), "2011-11-29", "2011-12-29")
-	if math.Abs(rule/0.56331-1) > 0.001 || math.Abs(foreseen/0.35373-1) > 0.01 || planned >= 0.50860 {
-		t.Error("the published figures are 0.56331, at best 0.50860, and 0.35373")
+	rule, planned, foreseen := costsPerDay(t, fieldSite(t, solarHome), "`ems`", "2011-11-29", "2011-12-29")
+	if math.Abs(rule/0.56331-1) > 0.001 || planned >= 0.50860 || math.Abs(foreseen/0.35373-1) > 0.01 {
+		t.Errorf("got %.5f, %.5f and %.5f; published are 0.56331, at best 0.50860, and 0.35373", rule, planned, foreseen)
 	}
 }
 
 func TestInteropOtherMonthsAndSites(t *testing.T) {
-	check := func(s *site.Site, from, to string) {
-		if rule, planned, foreseen := costsPerDay(t, s, from, to); planned >= rule || foreseen >= planned {
-			t.Error("planning should beat the rule, and foresight planning")
-		}
+	check := func(row, yaml, from, to string) {
+		t.Run(row, func(t *testing.T) {
+			t.Parallel()
+			if rule, planned, foreseen := costsPerDay(t, fieldSite(t, yaml), row, from, to); planned >= rule || foreseen >= planned {
+				t.Errorf("got %.5f, %.5f and %.5f; planning should beat the rule, and foresight planning", rule, planned, foreseen)
+			}
+		})
 	}
-	home := fieldSite(t, solarHome)
-	month := func(n int) string { return fmt.Sprintf("%d-%02d-01", 2011+(n-1)/12, (n-1)%12+1) }
-	for n := 8; n <= 18; n++ {
-		check(home, month(n), month(n+1))
-	}
-	check(fieldSite(t, `site: {timezone: Europe/Zurich}
+	check("AEW", `site: {timezone: Europe/Zurich}
 storage: [{inverter: a, capacity: 200kWh, max_power: 100kW}]
 tariff: {import: {fee: 0.10}}
 backtest:
   file: DATA/aew_B_2019.csv
   price: {file: DATA/entsoe_FR_2019.csv}
   export_price: {file: DATA/entsoe_FR_2019.csv, column: 2}
-`), "2019-02-01", "2019-12-31")
-	check(fieldSite(t, `site: {timezone: Europe/Amsterdam}
+`, "2019-02-01", "2019-12-31")
+	check("Enphase", `site: {timezone: Europe/Amsterdam}
 storage: [{inverter: a, capacity: 10kWh, max_power: 5kW}]
 tariff: {import: {fee: 0.15}}
 backtest:
   file: DATA/enphase_home_2022-2024.csv
   price: {file: DATA/smard_2024_hourly.csv, column: Deutschland/Luxemburg}
   export_price: {file: DATA/smard_2024_hourly.csv, column: Deutschland/Luxemburg}
-`), "2024-01-01", "2024-08-20")
+`, "2024-01-01", "2024-08-20")
+	for n := range 11 {
+		month := time.Date(2011, time.August, 1, 0, 0, 0, 0, time.UTC).AddDate(0, n, 0)
+		check(month.Format("solar home, 2006-01"), solarHome, month.Format(time.DateOnly), month.AddDate(0, 1, 0).Format(time.DateOnly))
+	}
 }

@@ -119,6 +119,15 @@ func TestBooks(t *testing.T) {
 			hours("1,0,0.1", "2,0,0.2", "5,0,0.5"), Options{Foresight: true}, "cost 1.2 import 8 export 0 curtailed 0 soc 0",
 		},
 		{
+			"one cheap quarter-hour", lossless + cheapest,
+			"time,load (kW),pv (kW),price\n2025-01-13 00:00,2,0,0.4\n2025-01-13 00:15,2,0,0.1\n2025-01-13 00:30,2,0,0.4\n2025-01-13 00:45,2,0,0.4",
+			Options{Foresight: true}, "cost 0.35 import 2 export 0 curtailed 0 soc 0",
+		},
+		{
+			"an empty price column leaves the tariff", lossless + follow + "tariff: {import: 0.5}", hours("1,0,", "1,0,"), Options{},
+			"cost 1 import 2 export 0 curtailed 0 soc 0",
+		},
+		{
 			"without history it covers the load", lossless + cheapest, hours("1,0,0.1", "2,0,0.9"), Options{SOC: 20},
 			"cost 0.9 import 1 export 0 curtailed 0 soc 0; there was never a plan, which needs prices and a day of earlier data",
 		},
@@ -140,7 +149,7 @@ func TestBooks(t *testing.T) {
 			near := func(x float64) float64 { return math.Round(x*100)/100 + 0 }
 			got := fmt.Sprintf("cost %g import %g export %g curtailed %g soc %g", near(*r.Cost), near(r.ImportKWh), near(r.ExportKWh), near(r.CurtailedKWh), near(r.SOCEnd))
 			for _, note := range r.Notes {
-				if !strings.Contains(note, "max_power") {
+				if !strings.Contains(note, "max_power") && !strings.Contains(note, "is empty") {
 					got += "; " + note
 				}
 			}
@@ -205,23 +214,57 @@ func TestPlanningPaysAndEnergyBalances(t *testing.T) {
 
 func TestTheFutureCannotChangeThePast(t *testing.T) {
 	s := withPolicy(t, loadSite(t, homeSite), "lowest-cost")
-	const days = 10
-	original := must(Run(t.Context(), s, invented(s, days), Options{SOC: 50}))(t).trace
-	for _, cut := range []int{8*96 + 1, 8*96 + 12, 8*96 + 55} {
-		data := invented(s, days)
-		for i := cut; i < len(data.Load); i++ {
-			data.Load[i].Value, data.PV[i].Value = 3*data.Load[i].Value, 0
-			if i >= cut+96 {
-				data.Tariff.Import.Market[i].Value = 9
+	// Steps of 5 minutes are finer than the planner's, whose present step must not show its end.
+	for _, step := range []time.Duration{tariff.Quarter, 5 * time.Minute} {
+		run := func(cut time.Duration) []moment {
+			data := invented(s, 10)
+			at := data.From.Add(cut)
+			from := func(start time.Time, value float64) series.Series {
+				return series.Series{{Start: start, End: start.Add(10 * day), Value: value}}
+			}
+			// Overlay drops the quarter-hour that the cut divides, so its start is put back.
+			change := func(old series.Series, value float64) series.Series {
+				before, _ := old.At(at.Add(-1))
+				return old.Overlay(append(series.Series{{Start: at.Add(-1).Truncate(tariff.Quarter), End: at, Value: before}}, from(at, value)...))
+			}
+			if cut > 0 {
+				data.Load, data.PV = change(data.Load, 4000), change(data.PV, 700)
+				data.Tariff.Import.Market = data.Tariff.Import.Market.Overlay(from(at.Truncate(tariff.Quarter).Add(day), 9))
+			}
+			data.From, data.Step = data.From.Add(8*day), step
+			return must(Run(t.Context(), s, data, Options{SOC: 50}))(t).trace
+		}
+		original := run(0)
+		for _, hour := range []time.Duration{0, 3, 5, 7, 13, 18} {
+			cut := hour*time.Hour + step
+			changed, first := run(8*day+cut), 0
+			for first < len(original) && original[first].battery == changed[first].battery {
+				first++
+			}
+			if first < int(cut/step) || first == len(original) {
+				t.Errorf("the data changes after %v, and the decisions after %v", cut, time.Duration(first)*step)
 			}
 		}
-		changed := must(Run(t.Context(), s, data, Options{SOC: 50}))(t).trace
-		first := 0
-		for first < len(original) && original[first].battery == changed[first].battery {
-			first++
+	}
+}
+
+func TestPlansFollowTheClockOnShortAndLongDays(t *testing.T) {
+	s := loadSite(t, `site: {timezone: Europe/Berlin}
+storage: [{inverter: a, capacity: 40kWh, max_power: 20kW, min_soc: 0, efficiency: 100}]
+tariff: {import: {price: 0.3, windows: [{from: "04:00", to: "05:00", price: 0.1}]}}
+policies: [{use: lowest-cost}]`)
+	for date, hours := range map[string]float64{"2025-03-30": 23, "2025-10-26": 25} {
+		from := must(ParseTime(date, s.Location))(t)
+		data := &Data{Tariff: tariff.New(s), From: from, To: from.AddDate(0, 0, 1), Step: tariff.Quarter}
+		data.Load = series.Series{{Start: from.Add(-3 * day), End: data.To, Value: 500}}
+		r := must(Run(t.Context(), s, data, Options{SOC: 0}))(t)
+		for i, m := range r.trace {
+			if at := r.time(i); m.battery < 0 && at.Hour() != 4 || at.Hour() > 4 && m.imported > 0 {
+				t.Errorf("at %v the battery gives %v W and the grid %v W", at, m.battery, m.imported)
+			}
 		}
-		if first < cut || first == len(original) {
-			t.Errorf("the data changes at step %d, and the decisions at step %d", cut, first)
+		if r.LoadKWh != hours/2 {
+			t.Errorf("%s has a load of %v kWh", date, r.LoadKWh)
 		}
 	}
 }
@@ -241,20 +284,5 @@ func TestReportsKeepNamesAsText(t *testing.T) {
 	}
 	if strings.Contains(terminal.String(), "\x1b") || !strings.Contains(steps.String(), ",'=<script>") {
 		t.Errorf("got %q and %.300q", terminal.String(), steps.String())
-	}
-}
-
-func BenchmarkRun(b *testing.B) {
-	for _, c := range []struct {
-		policy string
-		years  int
-	}{{"self-consumption", 1}, {"self-consumption", 10}, {"lowest-cost", 1}, {"lowest-cost", 10}} {
-		b.Run(fmt.Sprintf("%s/years=%d", c.policy, c.years), func(b *testing.B) {
-			s := withPolicy(b, loadSite(b, homeSite), c.policy)
-			data := invented(s, 365*c.years)
-			for b.Loop() {
-				must(Run(b.Context(), s, data, Options{SOC: 50}))(b)
-			}
-		})
 	}
 }

@@ -1,6 +1,7 @@
 package outlook
 
 import (
+	"math"
 	"time"
 
 	"example.com/ems/sdk"
@@ -47,7 +48,7 @@ func (r *Runner) Ahead(now time.Time) Ahead {
 		if o.plans(t, m) {
 			var power float64
 			power, stored = o.plan.Follow(t, stored, o.load[t]-o.pv[t], min(Step, o.left(now, t)))
-			step.BatteryPower, step.SOC = sdk.NumberValue(power), sdk.NumberValue(o.battery.soc(stored))
+			step.BatteryPower, step.SOC = sdk.NumberValue(math.Round(power)), sdk.NumberValue(math.Round(10*o.battery.soc(stored))/10)
 		}
 		if ahead.Steps = append(ahead.Steps, step); step.ImportPrice.Known() || step.LoadPower.Known() {
 			known = len(ahead.Steps)

@@ -70,6 +70,9 @@ func New(s *site.Site, in Inputs) *Outlook {
 			o.pv[t] += scenario.Weight * scenario.PV[t]
 		}
 	}
+	for t := range steps {
+		o.load[t], o.pv[t] = math.Round(o.load[t]), math.Round(o.pv[t])
+	}
 	imports, exports := o.prices(&in.Tariff.Import, in.PricedUntil, steps), o.prices(&in.Tariff.Export, in.PricedUntil, steps)
 	if imports == nil || exports == nil || in.Battery.Capacity <= 0 {
 		return o

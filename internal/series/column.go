@@ -152,8 +152,9 @@ func (t *Table) valueColumns() []int {
 		if column == t.time {
 			continue
 		}
+		// A spoilt cell must be reported, and not hide its column.
 		i := slices.IndexFunc(t.rows, func(r row) bool { return !isMissing(r.cell(column)) })
-		if i >= 0 && isNumeral(t.rows[i].cell(column)) && !t.holdsStamps(column) {
+		if i >= 0 && !t.holdsStamps(column) && slices.ContainsFunc(t.rows[i:min(i+headRows, len(t.rows))], func(r row) bool { return isNumeral(r.cell(column)) }) {
 			found = append(found, column)
 		}
 	}
@@ -196,8 +197,8 @@ type unit struct {
 
 var (
 	prefixes   = map[string]float64{"": 1, "k": 1e3, "m": 1e6}
-	powerUnit  = regexp.MustCompile(`^([km]?)w(h?)$`)
-	priceUnit  = regexp.MustCompile(`^([\pL\p{Sc}. ]*?)\s*(?:/|per )\s*([km]?)wh$`)
+	powerUnit  = regexp.MustCompile(`^([km]?) ?w ?(h?)$`)
+	priceUnit  = regexp.MustCompile(`^([\pL\p{Sc}. ]*?)\s*(?:/|per )\s*([km]?) ?wh$`)
 	hundredths = []string{"ct", "c", "¢", "cent", "cents", "eurocent", "€ct", "p", "pence", "rp", "rp.", "rappen", "öre", "øre", "ore", "gr"}
 	currency   = regexp.MustCompile(`^(\p{Sc}|eur|usd|gbp|chf|aud)$`)
 )

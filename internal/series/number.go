@@ -36,6 +36,12 @@ func splitNumeral(cell string) (numeral, bool) {
 	if startsWithDigit(cell) && strings.Trim(cell, "0123456789.,") == "" {
 		return numeral{digits: cell}, true
 	}
+	// Accountants write a negative number as (1.5) or 1.5-.
+	if inner, bracketed := strings.CutPrefix(cell, "("); bracketed && strings.HasSuffix(inner, ")") {
+		cell = "-" + strings.TrimSuffix(inner, ")")
+	} else if inner, trailing := strings.CutSuffix(cell, "-"); trailing {
+		cell = "-" + inner
+	}
 	m := numeralPattern.FindStringSubmatch(cell)
 	if m == nil {
 		return numeral{}, false

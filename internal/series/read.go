@@ -78,6 +78,10 @@ func (t *Table) read(q Quantity, layout Layout, zone *time.Location, alone bool)
 		return nil, err
 	}
 	known := slices.DeleteFunc(slices.Clone(readings), func(r reading) bool { return math.IsNaN(r.value) })
+	if len(known) == 0 && q.isPrice() && !alone {
+		t.note("column %q is empty", t.title(c.value))
+		return nil, fmt.Errorf("%s: %w with prices; %q is empty", t.name, ErrNoColumn, t.title(c.value))
+	}
 	if len(readings) < 2 || len(known) == 0 {
 		return nil, fmt.Errorf("%s: column %q needs values at two times at least", t.name, t.title(c.value))
 	}

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/width"
+
 	"example.com/ems/sdk/text"
 )
 
@@ -89,7 +91,7 @@ func split(content string, separator rune, limit int) ([]row, error) {
 		}
 		line, _ := reader.FieldPos(0)
 		for i, cell := range cells {
-			cells[i] = strings.Trim(strings.TrimSpace(cell), "\ufeff\u200b'")
+			cells[i] = strings.Trim(strings.TrimSpace(narrow(cell)), "\ufeff\u200b'")
 		}
 		switch {
 		case len(cells) > maxColumns:
@@ -99,6 +101,15 @@ func split(content string, separator rune, limit int) ([]row, error) {
 		}
 	}
 	return rows, nil
+}
+
+// narrow turns the full-width digits and brackets of East Asian keyboards into the usual ones.
+func narrow(cell string) string {
+	const lead = 0xEF // of U+F000 to U+FFFF in UTF-8
+	if strings.IndexByte(cell, lead) < 0 {
+		return cell
+	}
+	return width.Fold.String(cell)
 }
 
 // findTimeColumn picks the first column with the most dates, and returns a score

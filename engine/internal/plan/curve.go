@@ -64,27 +64,36 @@ func (c *curve) trim(low, high float64) {
 	*c = s[:last+1-first]
 }
 
-// A blend is the weighted mean of several curves.
+// A blend is the weighted mean of several curves. It keeps their drops in bins
+// by energy, since only the bin in which a price is crossed needs sorting.
 type blend struct {
-	first    float64 // the worth of the first Wh
-	drops    []drop  // in order of energy
 	capacity float64
+	first    float64 // the worth of the first Wh
+	bins     [64]bin
+}
+
+type bin struct {
+	drops []drop
+	by    float64 // of all of them
 }
 
 type drop struct{ at, by float64 }
 
 func (b *blend) of(curves []curve, scenarios []Scenario) {
-	b.first, b.drops = 0, b.drops[:0]
+	b.first = 0
+	for i := range b.bins {
+		b.bins[i] = bin{drops: b.bins[i].drops[:0]}
+	}
+	binsPerWh := float64(len(b.bins)) / b.capacity
 	for i, c := range curves {
-		weight := scenarios[i].Weight
+		weight, at := scenarios[i].Weight, 0.0
 		b.first += weight * c[0].worth
-		b.capacity = c[0].energy
 		for j := 1; j < len(c); j++ {
-			b.drops = append(b.drops, drop{b.capacity, weight * (c[j-1].worth - c[j].worth)})
-			b.capacity += c[j].energy
+			at += c[j-1].energy
+			d, into := drop{at, weight * (c[j-1].worth - c[j].worth)}, &b.bins[min(int(at*binsPerWh), len(b.bins)-1)]
+			into.drops, into.by = append(into.drops, d), into.by+d.by
 		}
 	}
-	slices.SortFunc(b.drops, func(x, y drop) int { return cmp.Compare(x.at, y.at) })
 }
 
 // above returns how much of the battery is worth more than a price.
@@ -93,9 +102,16 @@ func (b *blend) above(price float64) float64 {
 	if worth <= price {
 		return 0
 	}
-	for _, d := range b.drops {
-		if worth -= d.by; worth <= price {
-			return d.at
+	for _, bin := range &b.bins {
+		if worth-bin.by > price {
+			worth -= bin.by
+			continue
+		}
+		slices.SortFunc(bin.drops, func(x, y drop) int { return cmp.Compare(x.at, y.at) })
+		for _, d := range bin.drops {
+			if worth -= d.by; worth <= price {
+				return d.at
+			}
 		}
 	}
 	return b.capacity

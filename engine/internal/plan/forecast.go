@@ -99,7 +99,9 @@ func (h History) replay(past []float64, ages []int, steps int, offsets []int) []
 				back += age * perDay
 			}
 			then := now + t - back
-			if shifted := then + offsets[now+t] - offsets[then]; shifted >= 0 && shifted < now {
+			if shifted := then + offsets[now+t] - offsets[then]; shifted >= now {
+				then = shifted - perDay
+			} else if shifted >= 0 {
 				then = shifted
 			}
 			paths[i][t] = past[then]

@@ -61,7 +61,7 @@ func Solve(p Problem, steps int) *Plan {
 	for i := range curves {
 		curves[i] = append(make(curve, 0, 32), slice{p.Battery.Capacity, last})
 	}
-	var mean blend
+	mean := blend{capacity: p.Battery.Capacity}
 	for t := len(p.Import) - 1; t >= 0; t-- {
 		if t < len(plan.levels) {
 			mean.of(curves, p.Scenarios)

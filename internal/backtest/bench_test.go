@@ -1,0 +1,33 @@
+package backtest
+
+import (
+	"fmt"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// cpuTime is what the process has used. Unlike the wall clock, it does not count other programs' work.
+func cpuTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+func BenchmarkRun(b *testing.B) {
+	for _, policy := range []string{"self-consumption", "lowest-cost"} {
+		for _, years := range []int{1, 10} {
+			b.Run(fmt.Sprintf("%s/years=%d", policy, years), func(b *testing.B) {
+				s := withPolicy(b, loadSite(b, homeSite), policy)
+				data := invented(s, 365*years)
+				before := cpuTime(b)
+				for b.Loop() {
+					must(Run(b.Context(), s, data, Options{SOC: 50}))(b)
+				}
+				b.ReportMetric((cpuTime(b)-before).Seconds()/float64(b.N), "cpu-s/op")
+			})
+		}
+	}
+}
