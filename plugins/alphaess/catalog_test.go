@@ -28,7 +28,7 @@ func TestBadOptions(t *testing.T) {
 		"applies only to `series: industrial`": {"power_sign": "charge_positive"},
 		"applies only to `series: home`":       {"series": "industrial", "dispatch_block": "legacy"},
 		"50 kW is not from 1 to 32 kW":         {"rated_power": "50kW"},
-		`did you mean "model"`:                 {"modle": "b3"},
+		`did you mean "model"`:                 {"models": "b3"},
 	} {
 		if _, err := (alphaess.Driver{}).Describe(configOf(o)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%v gave %v, want %s", o, err, want)
