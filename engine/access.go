@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"example.com/ems/engine/internal/host"
@@ -13,27 +14,35 @@ import (
 	"example.com/ems/sdk"
 )
 
-// Connect polls one device, in place of [Engine.Run], and waits for its first
-// reading. Nothing is decided or commanded; Fetch and Write can then be used.
+// Connect polls one device until ctx ends, in place of [Engine.Run]. It returns at
+// the first reading. Nothing is decided or commanded; Fetch and Write can then be used.
 func (e *Engine) Connect(ctx context.Context, device *site.Device) error {
 	e.mu.Lock()
 	e.served = []*site.Device{device}
 	e.mu.Unlock()
 	e.host.Start([]host.Device{hostDevice(device)})
-	for {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-e.host.Ready():
+	heard := make(chan struct{})
+	go func() {
+		for first := sync.OnceFunc(func() { close(heard) }); ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-e.host.Ready():
+			}
+			if reported, _ := e.absorb(); reported {
+				first()
+			}
 		}
-		if reported, _ := e.absorb(); !reported {
-			continue
-		}
-		if cause := e.Health()[0].Error; cause != "" {
-			return fmt.Errorf("%s: %s", device.Name, cause)
-		}
-		return nil
+	}()
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-heard:
 	}
+	if cause := e.Health()[0].Error; cause != "" {
+		return fmt.Errorf("%s: %s", device.Name, cause)
+	}
+	return nil
 }
 
 // Fetch reads points from a device now. A name with empty brackets stands for

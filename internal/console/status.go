@@ -109,7 +109,7 @@ func deviceRow(h engine.Health) []string {
 		for _, register := range slices.Sorted(maps.Keys(h.Writes)) {
 			counts = append(counts, fmt.Sprint(register, " ", h.Writes[register]))
 		}
-		notes = append(notes, fmt.Sprintf("writes in a day: %s (flash budget %d each)", strings.Join(counts, ", "), h.WriteBudget))
+		notes = append(notes, fmt.Sprintf("writes in the last day: %s; a register in flash may have %d", strings.Join(counts, ", "), h.WriteBudget))
 	}
 	return []string{h.Device, h.Plugin, state, strings.Join(notes, "; ")}
 }

@@ -25,8 +25,8 @@ type series struct {
 	values     []sdk.Value // by index, from 1
 }
 
-// Values writes a device's values in the catalog's order. Long runs of numbers,
-// such as cells, follow as compact tables.
+// Values writes a device's standard points, then the others in the catalog's
+// order. Long runs of numbers, such as cells, follow as compact tables.
 func Values(out io.Writer, catalog sdk.Catalog, values sdk.Sample) {
 	place, units := map[string]int{}, map[string]string{}
 	numbers := map[string]bool{}
@@ -36,6 +36,10 @@ func Values(out io.Writer, catalog sdk.Catalog, values sdk.Sample) {
 			place[block] = i + 1
 		}
 		place[p.Name], units[p.Name], numbers[p.Name] = i+1, p.Unit, p.Type == sdk.Number
+	}
+	standard := sdk.StandardNames()
+	for i, name := range standard {
+		place[name] = i - len(standard)
 	}
 	order := make(map[string][]int, len(values))
 	for name := range values {

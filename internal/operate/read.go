@@ -66,6 +66,7 @@ func Read(ctx context.Context, e *engine.Engine, name string, which Selection) (
 		}
 	}
 	maps.Copy(values, fetched)
+	maps.DeleteFunc(values, func(point string, _ sdk.Value) bool { return !which.admits(point) })
 	return values, err
 }
 
@@ -106,10 +107,21 @@ func (s Selection) of(the *site.Site, device *site.Device) ([]sdk.Point, error) 
 		if writeOnly(point) {
 			return nil, fmt.Errorf("%s can only be written", name)
 		}
-		point.Name = name
+		// A driver takes every index or none, so "pile[1].cell[]" is picked out of all piles.
+		if point.Name = name; strings.Contains(name, "[]") {
+			point.Name = Pattern(name)
+		}
 		points = append(points, point)
 	}
 	return points, nil
+}
+
+func (s Selection) admits(point string) bool {
+	return len(s.Points) == 0 || slices.ContainsFunc(s.Points, func(name string) bool {
+		return slices.EqualFunc(strings.Split(name, "]"), strings.Split(point, "]"), func(wanted, part string) bool {
+			return wanted == part || strings.HasSuffix(wanted, "[") && strings.HasPrefix(part, wanted)
+		})
+	})
 }
 
 // Pattern turns "pile[2].soc" into "pile[].soc".

@@ -278,6 +278,7 @@ components:
         beat: {type: array, items: {$ref: "#/components/schemas/Rule"}}
         limited_by: {type: string}
         taken_over_for: {type: string, description: The limit that made the guard stand in for the inverter's own logic}
+        held_by: {type: string, description: "What keeps the last order standing, though another is wanted"}
         sent: {$ref: "#/components/schemas/Value", description: Null for an inverter that runs its own logic}
         measured: {$ref: "#/components/schemas/Value"}
         allowed: {$ref: "#/components/schemas/Range", description: The guard's range; only a storage has one}
