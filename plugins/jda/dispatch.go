@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -53,13 +54,22 @@ type dispatcher struct {
 	unfollowed, reversed, notApplied atomic.Bool
 }
 
+func (d *dispatcher) cells() []*cell { return append(d.block.setpoints(), d.block.enabled, d.mode) }
+
+// lost reports whether to write again. Until a write has settled its cell holds
+// what was written, which confirms nothing.
+func (d *dispatcher) lost(matches bool) bool {
+	settling := slices.ContainsFunc(d.cells(), func(c *cell) bool { return d.view.at.Sub(c.wroteAt) < settle })
+	return !settling && d.check.Rewrite(matches, d.view.at)
+}
+
 // observe takes in a poll, once.
 func (d *dispatcher) observe(v *view) {
 	if v == d.view {
 		return
 	}
 	d.view = v
-	for _, c := range append(d.block.setpoints(), d.block.enabled, d.mode) {
+	for _, c := range d.cells() {
 		c.see(v.sample[c.point.Name], v.at)
 	}
 	d.trim.observe(v.flows, d.order, v.at)
@@ -107,7 +117,7 @@ func (d *dispatcher) holdPower(ctx context.Context, want float64) error {
 		}
 	}
 
-	lost := d.ordering && d.check.Rewrite(d.block.holds(d.order), d.view.at)
+	lost := d.ordering && d.lost(d.block.holds(d.order))
 	var order int
 	if !offGrid && !d.reversed.Load() {
 		order = d.nextOrder(sdk.PriorityOf(ctx) == sdk.Safety, lost)
@@ -159,7 +169,7 @@ func (d *dispatcher) writeOrder(ctx context.Context, order int) error {
 
 func (d *dispatcher) holdMode(ctx context.Context, mode sdk.Value) error {
 	word := d.mode.wordFor(mode)
-	if mode == d.heldMode && !d.check.Rewrite(d.mode.word == word && d.block.enabled.word == 0, d.view.at) {
+	if mode == d.heldMode && !d.lost(d.mode.word == word && d.block.enabled.word == 0) {
 		return nil
 	}
 	d.heldMode, d.powered, d.ordering = sdk.Value{}, false, false

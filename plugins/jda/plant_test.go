@@ -182,14 +182,17 @@ func TestAnotherClientIsReportedWithoutAWriteWar(t *testing.T) {
 }
 
 func TestIgnoredWritesAreAnAlarm(t *testing.T) {
-	scene{}.run(t, func(_ *testing.T, p plant) {
-		p.device.SetIgnoreWrites(true)
-		p.hold(power(4000), 0)
-		p.alarm("write_not_applied")
-		p.device.SetIgnoreWrites(false)
-		time.Sleep(40 * time.Second)
-		p.battery(4000, 4200)
-	})
+	for phase := time.Duration(0); phase < time.Second; phase += 200 * time.Millisecond {
+		scene{}.run(t, func(_ *testing.T, p plant) {
+			p.device.SetIgnoreWrites(true)
+			time.Sleep(phase)
+			p.hold(power(4000), 0)
+			p.alarm("write_not_applied")
+			p.device.SetIgnoreWrites(false)
+			time.Sleep(40 * time.Second)
+			p.battery(4000, 4200)
+		})
+	}
 }
 
 func TestNoPowerFollowsAnIgnoredDirection(t *testing.T) {
