@@ -22,7 +22,7 @@ import (
 //go:embed maps/*.csv
 var shippedFiles embed.FS
 
-// eastronGap is the silence after a reply that the meters need to hear the next request.
+// eastronGap is a precaution: it gives a slow meter time to listen again after its reply.
 const eastronGap = 60 * time.Millisecond
 
 // shipped holds what each map in maps/ needs beside its rows.
