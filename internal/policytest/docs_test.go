@@ -13,6 +13,7 @@ import (
 	"example.com/ems/engine"
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/yamlfile"
+	"example.com/ems/policies"
 )
 
 // An example is a fence opened with "```yaml site", "```yaml policy" or "```yaml test".
@@ -54,7 +55,19 @@ func TestExamplesInTheDocs(t *testing.T) {
 	}
 }
 
-// A page keeps its last site and policy, since an example may build on those above it.
+func TestTheDocsListEveryShippedPolicy(t *testing.T) {
+	text, err := os.ReadFile(filepath.Join(repository, "docs", "policies.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range policies.Names() {
+		if !strings.Contains(string(text), "| `"+name+"` |") {
+			t.Errorf("the table in policies.md lacks %s", name)
+		}
+	}
+}
+
+// A page keeps its last site and its named files, since an example may build on those above it.
 type page struct {
 	t         *testing.T
 	path, dir string
