@@ -23,6 +23,7 @@ func newRootCommand() *cobra.Command {
 		newCallCommand(),
 		newCheckCommand(),
 		newParamCommand(),
+		newPluginCommand(),
 		newPointsCommand(),
 		newReadCommand(),
 		newResumeCommand(),

@@ -30,6 +30,7 @@ const ProtocolVersion = wire.Version
 // A Plugin is one run of a plugin. Send and Stop must not overlap, nor must two
 // calls of Receive. Any call may wait for a frozen plugin, until Kill.
 type Plugin struct {
+	conn    *grpc.ClientConn
 	rpc     proto.PluginClient
 	stream  proto.Plugin_RunClient
 	hangUp  context.CancelFunc
@@ -45,7 +46,7 @@ type Plugin struct {
 }
 
 func (p *Plugin) connect(conn *grpc.ClientConn) (err error) {
-	p.rpc, p.epoch = proto.NewPluginClient(conn), time.Now()
+	p.conn, p.rpc, p.epoch = conn, proto.NewPluginClient(conn), time.Now()
 	p.devices, p.lists, p.indexes = map[int]*device{}, map[uint32][]sdk.Point{}, map[*sdk.Point]*index{}
 	var ctx context.Context
 	ctx, p.hangUp = context.WithCancel(context.Background())
@@ -119,6 +120,19 @@ func (p *Plugin) Close() error { return p.end(2 * time.Second) }
 
 // Kill ends the plugin at once, with no fallback.
 func (p *Plugin) Kill() { _ = p.end(0) } // the reason is known
+
+// Abandon drops the connection to a launched plugin, as the engine's death does.
+// A plugin that has not exited by itself in the given time is killed, with an error.
+func (p *Plugin) Abandon(patience time.Duration) error {
+	defer p.Kill()
+	p.conn.Close()
+	for limit := time.Now().Add(patience); p.process.state() == nil; time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(limit) {
+			return fmt.Errorf("it still runs %s after the engine has gone, and would be left behind", patience)
+		}
+	}
+	return nil
+}
 
 func (p *Plugin) end(grace time.Duration) error {
 	if p.process == nil {
