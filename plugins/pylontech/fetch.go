@@ -20,17 +20,19 @@ func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) 
 		err = d.fetchPiles(ctx, byPile, sample)
 	}
 	for name, v := range sample {
-		if x, ok := v.Number(); ok && eitherSign(name) {
+		if strings.HasSuffix(name, ".max_discharge_current") {
+			sample[name] = dischargeLimit(v)
+		} else if x, ok := v.Number(); ok && eitherSign(name) {
 			sample[name] = sdk.NumberValue(math.Abs(x))
 		}
 	}
 	return sample, err
 }
 
-// eitherSign reports whether a point is a magnitude that the manual lets a BMS
+// eitherSign reports whether a threshold is a magnitude that the manual lets a BMS
 // hold as a negative number or a positive one.
 func eitherSign(name string) bool {
-	return strings.HasSuffix(name, ".max_discharge_current") || name == "threshold.short_circuit_current" ||
+	return name == "threshold.short_circuit_current" ||
 		strings.HasPrefix(name, "threshold.discharge_") && strings.Contains(name, "current")
 }
 

@@ -67,6 +67,7 @@ func TestALimitIsNeverMisreadAsHuge(t *testing.T) {
 		drivertest.Case{Name: "positive", Holding: words{0x110D: {0, 2500}}, Want: points{"max_discharge_current": 25}},
 		drivertest.Case{Name: "400 A", Holding: words{0x110D: {0xFFFF, 0x63C0}}, Want: points{"max_discharge_current": 400}},
 		drivertest.Case{Name: "without its high word", Holding: words{0x110D: {0, 0xFF9C}}, Want: points{"max_discharge_current": nil}},
+		drivertest.Case{Name: "likewise in a pile", Holding: words{0x140D: {0, 0xFF9C}}, Want: points{"pile[1].max_discharge_current": nil}},
 		drivertest.Case{Name: "a negative charge limit", Holding: words{0x110A: {0xFFFF, 0xFF9C}}, Want: points{"max_charge_current": nil}},
 	)
 }
