@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 	"time"
+	_ "time/tzdata" // for --timezone where the system has no zone files
 
 	"github.com/spf13/cobra"
 )
@@ -50,6 +51,7 @@ SITE may be edited: a later run changes only its links.`,
 	flags.IntVar(&o.pairs, "pairs", 0, "play `N` Pylontech and JDA pairs on TCP instead, up to 200")
 	flags.StringVar(&o.profile, "profile", "", "take load and PV from a CSV `FILE`")
 	flags.StringVar(&o.from, "from", "", "start the profile at this `TIME`, such as 2019-06-21 or \"2019-06-21 12:00\"")
+	flags.StringVar(&o.timezone, "timezone", "", "read the profile's times in this `ZONE`, such as Europe/Zurich (default: local)")
 	flags.StringVar(&o.load, "load", "", "hold the load at this `POWER`, such as 20kW")
 	flags.StringVar(&o.pv, "pv", "", "hold the PV at this `POWER`")
 	flags.Float64Var(&o.soc, "soc", 50, "start every battery at this `PERCENT`")

@@ -87,6 +87,7 @@ func TestBadFlagsNameTheirCure(t *testing.T) {
 		"such as 20kW, not \"5kWh\"":           {"--load=5kWh"},
 		"give --profile too":                   {"--from=2025-06-01"},
 		"from \"2025-06-01 00:00\" up to":      {"--profile", save(t, day), "--from=2024-01-01"},
+		"IANA name":                            {"--profile", save(t, day), "--timezone=Mars"},
 		"none.csv":                             {"--profile=none.csv"},
 		"cannot write nowhere/sim.yaml: no su": {"nowhere/sim.yaml"},
 	} {

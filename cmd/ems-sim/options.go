@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"example.com/ems/internal/series"
@@ -16,7 +17,8 @@ import (
 type options struct {
 	site                    string
 	pairs, port             int
-	profile, from, load, pv string
+	profile, from, timezone string
+	load, pv                string
 	soc, temperature, speed float64
 	report, duration        time.Duration
 }
@@ -25,6 +27,8 @@ const (
 	mostPairs = 200
 	// The made-up day's peaks, for the workshop or for each pair.
 	peakLoad, peakPV = 30_000, 40_000
+	// The day grows no further, since a JDA's meter ends at 3,276 kW.
+	largestDay = 50
 )
 
 func (o options) check() error {
@@ -42,8 +46,8 @@ func (o options) check() error {
 	if o.report < 0 || o.duration < 0 {
 		errs = append(errs, errors.New("--report and --for take a time of 0 or more, such as 30s"))
 	}
-	if o.from != "" && o.profile == "" {
-		errs = append(errs, errors.New("--from is a time within a profile; give --profile too"))
+	if o.from+o.timezone != "" && o.profile == "" {
+		errs = append(errs, errors.New("--from and --timezone describe a profile; give --profile too"))
 	}
 	return errors.Join(errs...)
 }
@@ -58,7 +62,7 @@ func (o options) loadAndPV(notes io.Writer) (sim.Profile, error) {
 		pv, pvErr := power("pv", o.pv)
 		return func(time.Duration) (float64, float64) { return load, pv }, errors.Join(loadErr, pvErr)
 	}
-	size := float64(max(o.pairs, 1))
+	size := float64(min(max(o.pairs, 1), largestDay))
 	return rig.Day(size*peakLoad, size*peakPV), nil
 }
 
@@ -71,9 +75,14 @@ func power(flag, s string) (float64, error) {
 }
 
 func (o options) measured(notes io.Writer) (sim.Profile, error) {
-	data, err := series.ReadProfile(o.profile, time.Local)
+	zone, err := time.LoadLocation(cmp.Or(o.timezone, "Local"))
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("--timezone takes an IANA name, such as Europe/Zurich or UTC, not %q", o.timezone)
+	}
+	data, err := series.ReadProfile(o.profile, zone)
+	if err != nil {
+		// The reader speaks of the site file's option, which is a flag here.
+		return nil, errors.New(strings.ReplaceAll(err.Error(), "the option `timezone`", "--timezone"))
 	}
 	for _, note := range data.Notes {
 		fmt.Fprintln(notes, "note:", note)
@@ -87,10 +96,10 @@ func (o options) measured(notes io.Writer) (sim.Profile, error) {
 	}
 	const minutes = "2006-01-02 15:04"
 	for _, layout := range []string{time.DateOnly, minutes} {
-		if from, err := time.ParseInLocation(layout, o.from, time.Local); err == nil && !from.Before(start) && from.Before(end) {
+		if from, err := time.ParseInLocation(layout, o.from, zone); err == nil && !from.Before(start) && from.Before(end) {
 			return rig.Measured(data, from), nil
 		}
 	}
 	return nil, fmt.Errorf("--from takes a time from %q up to %q, which %s covers, not %q",
-		start.Local().Format(minutes), end.Local().Format(minutes), o.profile, o.from)
+		start.In(zone).Format(minutes), end.In(zone).Format(minutes), o.profile, o.from)
 }

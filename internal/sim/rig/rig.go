@@ -146,6 +146,8 @@ func (d *Device) onNetwork() bool { return d.scheme == "tcp" || d.scheme == "can
 
 func (r *Rig) store(d *Device, inverter *sim.Inverter, meters bool) {
 	d.Inverter = inverter
-	d.Storage = Keys{"max_power": fmt.Sprintf("%gkW", inverter.Spec().Rated/1000)}
+	d.Storage = Keys{"max_power": kilowatts(inverter.Spec().Rated)}
 	r.Grid.setIf(meters && r.Grid["meter"] == "", "meter", d.Name)
 }
+
+func kilowatts(watts float64) string { return fmt.Sprintf("%gkW", watts/1000) }
