@@ -13,7 +13,8 @@ type Policies struct {
 	Rules    []Rule   `json:"rules"`
 	Params   []Param  `json:"params"`
 	Files    []string `json:"-"` // the site's own
-	Notes    []string `json:"-"` // things to know that are not mistakes
+	Notes    []string `json:"-"` // the members that `each` skips
+	Warnings []string `json:"-"` // about the site and its policies, though they are no mistakes
 }
 
 // A Param is a policy's parameter, with the value that the files give it.
@@ -32,7 +33,7 @@ func (e *Engine) Policies() Policies {
 	set := e.decider.policies
 	p := Policies{
 		Checksum: set.Checksum(), Rules: e.decider.Rules(), Files: set.Files(),
-		Notes: slices.Concat(e.site.Notes, set.Notes()),
+		Notes: set.Notes(), Warnings: slices.Concat(e.site.Warnings, set.Warnings()),
 	}
 	for _, param := range set.Params() {
 		p.Params = append(p.Params, Param{param.Name, param.Type, param.Unit, param.Value, param.Description})

@@ -16,6 +16,7 @@ type checkReport struct {
 	OK       bool          `json:"ok"`
 	Errors   []string      `json:"errors"`
 	Warnings []string      `json:"warnings"`
+	Notes    []string      `json:"notes"`
 	Devices  int           `json:"devices"`
 	Storages int           `json:"storages"`
 	Rules    []engine.Rule `json:"rules"`
@@ -39,6 +40,9 @@ func newCheckCommand() *cobra.Command {
 				return err
 			}
 			out := cmd.OutOrStdout()
+			for _, note := range report.Notes {
+				fmt.Fprintln(out, "note:", console.Plain(note))
+			}
 			for _, warning := range report.Warnings {
 				fmt.Fprintln(out, "warning:", console.Plain(warning))
 			}
@@ -52,7 +56,7 @@ func newCheckCommand() *cobra.Command {
 }
 
 func check(ctx context.Context, path string) (checkReport, error) {
-	report := checkReport{Errors: []string{}, Warnings: []string{}, Rules: []engine.Rule{}}
+	report := checkReport{Errors: []string{}, Warnings: []string{}, Notes: []string{}, Rules: []engine.Rule{}}
 	e, err := engine.Open(ctx, path, engine.Options{Shadow: true})
 	if err != nil {
 		report.Errors = strings.Split(err.Error(), "\n")
@@ -61,6 +65,7 @@ func check(ctx context.Context, path string) (checkReport, error) {
 	defer e.Close()
 	policies := e.Policies()
 	report.OK, report.Devices, report.Storages = true, len(e.Site().Plugged()), len(e.Site().Storages)
-	report.Warnings, report.Rules = append(report.Warnings, policies.Notes...), append(report.Rules, policies.Rules...)
+	report.Warnings, report.Notes = append(report.Warnings, policies.Warnings...), append(report.Notes, policies.Notes...)
+	report.Rules = append(report.Rules, policies.Rules...)
 	return report, nil
 }

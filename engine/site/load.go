@@ -121,6 +121,6 @@ func (l *loader) readPins(n *yamlfile.Node) {
 	}
 }
 
-func (l *loader) note(at *yamlfile.Node, format string, args ...any) {
-	l.site.Notes = append(l.site.Notes, fmt.Sprintf("%s: %s", at.Position, fmt.Sprintf(format, args...)))
+func (l *loader) warn(at *yamlfile.Node, format string, args ...any) {
+	l.site.Warnings = append(l.site.Warnings, fmt.Sprintf("%s: %s", at.Position, fmt.Sprintf(format, args...)))
 }

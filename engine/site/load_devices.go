@@ -164,7 +164,7 @@ func (l *loader) readTiming(n *yamlfile.Node, d *Device) {
 	}
 	d.Config.Poll = max(d.Config.Poll, d.Catalog.MinPoll)
 	if asked != 0 && asked != d.Config.Poll {
-		l.note(n.Get("poll"), "%s is polled every %s, which is as fast as its link allows", d.Name, d.Config.Poll)
+		l.warn(n.Get("poll"), "%s is polled every %s, which is as fast as its link allows", d.Name, d.Config.Poll)
 	}
 	d.StaleAfter = n.Get("stale_after").Duration(max(5*time.Second, 3*d.Config.Poll), 0, 24*time.Hour)
 	if d.StaleAfter <= d.Config.Poll {

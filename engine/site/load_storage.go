@@ -44,7 +44,7 @@ func (l *loader) readStorage(n *yamlfile.Node) *Storage {
 	if s.Deadband >= s.MaxPower {
 		n.Get("deadband").Fail("the deadband must be below max_power")
 	}
-	l.noteBareNumbers(n, s)
+	l.warnOfBareNumbers(n, s)
 	if s.Inverter == nil {
 		return nil
 	}
@@ -62,6 +62,9 @@ func (l *loader) readStorage(n *yamlfile.Node) *Storage {
 		s.Batteries = []*Device{s.Inverter}
 	}
 	checkInverter(n, s)
+	if caution := s.Inverter.Catalog.Caution; caution != "" {
+		l.warn(n.Get("inverter"), "%s: %s", s.Inverter.Name, caution)
+	}
 	readFallback(n.Get("fallback"), s)
 	return s
 }
@@ -70,13 +73,13 @@ func parseRamp(s string) (float64, error) {
 	return text.ParseQuantity(strings.TrimSuffix(s, "/s"), "W")
 }
 
-// noteBareNumbers points out "max_power: 50", which is 50 W.
-func (l *loader) noteBareNumbers(n *yamlfile.Node, s *Storage) {
+// warnOfBareNumbers points out "max_power: 50", which is 50 W.
+func (l *loader) warnOfBareNumbers(n *yamlfile.Node, s *Storage) {
 	if s.MaxPower < 500 && !strings.Contains(n.Get("max_power").Text(""), "W") {
-		l.note(n.Get("max_power"), "max_power is %v W; for kilowatts write %[1]vkW", s.MaxPower)
+		l.warn(n.Get("max_power"), "max_power is %v W; for kilowatts write %[1]vkW", s.MaxPower)
 	}
 	if s.Capacity > 0 && s.Capacity < 500 && !strings.Contains(n.Get("capacity").Text(""), "W") {
-		l.note(n.Get("capacity"), "capacity is %v Wh; for kilowatt-hours write %[1]vkWh", s.Capacity)
+		l.warn(n.Get("capacity"), "capacity is %v Wh; for kilowatt-hours write %[1]vkWh", s.Capacity)
 	}
 }
 

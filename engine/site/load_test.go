@@ -82,7 +82,7 @@ func TestLoadFillsInDefaults(t *testing.T) {
 		{s.Name, "workshop"}, {s.Location.String(), "Europe/Berlin"}, {s.Cycle, time.Second}, {s.Lease, 10 * time.Second},
 		{s.Grid, Grid{alpha, 60000, math.Inf(1)}}, {len(s.PV), 1}, {s.DataDir, filepath.Join(dir, "data")}, {s.HTTP.Listen, "127.0.0.1:8080"},
 		{alpha.Config.Poll, time.Second}, {alpha.StaleAfter, 5 * time.Second}, {alpha.WriteBudget, 270}, {alpha.Invert[0], "grid_power"},
-		{bms.Config.Poll, 2 * time.Second}, {bms.StaleAfter, 6 * time.Second}, {bms.Config.Unit, 85}, {len(s.Notes), 1},
+		{bms.Config.Poll, 2 * time.Second}, {bms.StaleAfter, 6 * time.Second}, {bms.Config.Unit, 85}, {len(s.Warnings), 1},
 		{pcs.Config.Options["family"], "pcs"}, {pcs.WriteBudget, 50}, {pcs.Index, 2},
 		{own.Batteries[0], alpha}, {own.Fallback, Release}, {own.MinSOC, 10.0}, {own.MaxSOC, 100.0}, {own.MaxPower, 10000.0},
 		{split.Batteries[0], bms}, {split.Fallback, Idle}, {split.MaxSOC, 95.0}, {split.Ramp, 2000.0}, {split.Capacity, 1e5}, {split.Dispatch, true},

@@ -32,8 +32,8 @@ type Site struct {
 	Planner  Planner
 	Backtest Backtest
 
-	// Notes are things to know that are not mistakes. `ems check` prints them.
-	Notes []string
+	// Warnings are things to know that are not mistakes. `ems check` prints them.
+	Warnings []string
 	// Partial is set if a mistake in the file cost a device, a storage or the meter.
 	Partial bool
 }

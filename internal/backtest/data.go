@@ -46,7 +46,7 @@ func Load(ctx context.Context, s *site.Site, csv string, from, to time.Time) (*D
 			return nil, err
 		}
 	}
-	d.Notes = slices.Concat(s.Notes, files.notes)
+	d.Notes = slices.Concat(s.Warnings, files.notes)
 	if d.PV == nil {
 		d.note("the data has no PV; if it should, head its column \"pv (kW)\" or name it under backtest.pv")
 	}
@@ -169,9 +169,14 @@ func (d *Data) setPeriod(s *site.Site, from, to time.Time) error {
 	if !to.IsZero() && to.Before(last) {
 		d.To = to
 	}
-	// Steps begin on the quarter-hour, as prices do.
-	grain := min(d.Step, tariff.Quarter)
-	d.From = d.From.Add(grain - 1).Truncate(grain).In(s.Location)
+	// Data that begins at an odd time is replayed from the next whole step, as prices are given.
+	if !d.From.Equal(d.From.Truncate(min(d.Step, tariff.Quarter))) {
+		d.From = d.From.Add(d.Step - 1).Truncate(d.Step)
+	}
+	d.From = d.From.In(s.Location)
+	if coarsest := max(d.Load.Step(), d.PV.Step()); coarsest > time.Hour {
+		d.note("the data has one value in %s, which hides the swings that a battery evens out", formatHours(coarsest.Hours()))
+	}
 	steps := d.To.Sub(d.From) / d.Step
 	d.To = d.From.Add(steps * d.Step)
 	switch {

@@ -37,17 +37,17 @@ func LoadSite(ctx context.Context, path string) (*site.Site, error) {
 		return outline.Device(config.Name).Catalog, failures[config.Name]
 	})
 	if !invented {
-		s.Notes = append(s.Notes, notes...)
+		s.Warnings = append(s.Warnings, notes...)
 	}
 	return s, withNotes(file.Err(), s)
 }
 
 // withNotes adds the site's notes to an error, since a stand-in may be why a point is missing.
 func withNotes(err error, s *site.Site) error {
-	if err == nil || len(s.Notes) == 0 {
+	if err == nil || len(s.Warnings) == 0 {
 		return err
 	}
-	return fmt.Errorf("%w\nnote: %s", err, strings.Join(s.Notes, "\nnote: "))
+	return fmt.Errorf("%w\nnote: %s", err, strings.Join(s.Warnings, "\nnote: "))
 }
 
 func inventDevices(root *yamlfile.Node) {

@@ -61,8 +61,8 @@ func Open(ctx context.Context, path string, options Options) (_ *Daemon, err err
 		return nil, err
 	}
 	d.log.Info("starting", "site", s.Name, "version", version.String(), "devices", len(s.Plugged()), "shadow", options.Shadow)
-	for _, note := range d.engine.Policies().Notes {
-		d.log.Warn(note)
+	for _, warning := range d.engine.Policies().Warnings {
+		d.log.Warn(warning)
 	}
 	if d.servers.url != "" {
 		d.log.Info("dashboard and API at " + d.servers.url)

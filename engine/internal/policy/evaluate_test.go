@@ -127,7 +127,7 @@ func TestNotesNameBatteriesWhoseForceChargeNobodyAnswers(t *testing.T) {
 			t.Fatal(err)
 		}
 		var got []string
-		for _, note := range set.Notes() {
+		for _, note := range set.Warnings() {
 			if rest, ok := strings.CutPrefix(note, "no rule answers "); ok {
 				got = append(got, strings.Split(rest, ".")[0])
 			}

@@ -69,11 +69,11 @@ func (s *Set) Files() []string { return slices.Clone(s.files) }
 // Checksum identifies the policies' text, order and arguments.
 func (s *Set) Checksum() string { return hex.EncodeToString(s.sum.Sum(nil)[:6]) }
 
-// Notes lists what an integrator should know though it is no mistake: the
-// members that `each` skips, and the batteries whose force_charge no rule answers.
-func (s *Set) Notes() []string { return slices.Concat(s.notes, s.unanswered()) }
+// Notes lists the members that `each` skips.
+func (s *Set) Notes() []string { return slices.Clone(s.notes) }
 
-func (s *Set) unanswered() []string {
+// Warnings lists the batteries whose force_charge no rule answers.
+func (s *Set) Warnings() []string {
 	answered := map[*site.Device]bool{}
 	for _, r := range s.rules {
 		for _, ref := range r.points {
