@@ -3,6 +3,8 @@ package sdk
 import (
 	"slices"
 	"sync"
+
+	"example.com/ems/sdk/internal/wire"
 )
 
 // pointLists holds each different list of points once, however many devices have it.
@@ -54,7 +56,7 @@ func newPointList(points []Point) *pointList {
 	addFast := func(p Point) bool {
 		l.fastIndex[p.Name] = len(l.fast)
 		l.fast = append(l.fast, p)
-		return true
+		return len(l.fast) <= wire.MostFast // the engine refuses such a catalog, if it gets to see it
 	}
 	for i, p := range points {
 		l.byName[p.Name] = &points[i]

@@ -15,7 +15,6 @@ import (
 
 const (
 	mostPoints = 1_000_000 // with repeated blocks spelled out
-	mostFast   = 10_000
 	mostFaults = 50 // that one error lists
 	mostNames  = 1000
 )
@@ -43,8 +42,8 @@ func checkPoints(points []sdk.Point, mayRepeat bool) error {
 			fast += members
 		}
 	}
-	if all > mostPoints || fast > mostFast {
-		errs = append(errs, fmt.Errorf("it has %.0f points, %.0f of them fast, and the limits are %d and %d", all, fast, mostPoints, mostFast))
+	if all > mostPoints || fast > wire.MostFast {
+		errs = append(errs, fmt.Errorf("it has %.0f points, %.0f of them fast, and the limits are %d and %d", all, fast, mostPoints, wire.MostFast))
 	}
 	return errors.Join(errs...)
 }
