@@ -13,4 +13,5 @@ storage:
 policies:
   - use: grid-operator-limit
     with: {signal: relay.closed, cap: 4.2kW}
+  - use: force-charge
   - use: self-consumption

@@ -55,7 +55,11 @@ func BenchmarkControlPoll(b *testing.B) {
 // BenchmarkSafetyWrite times a write from the start of a read, with more reads
 // waiting, until the device has all of it.
 func BenchmarkSafetyWrite(b *testing.B) {
-	const words = 64
+	b.Run("behind a read of 64", func(b *testing.B) { safetyWrite(b, 64) })
+	b.Run("behind a read of 9", func(b *testing.B) { safetyWrite(b, 9) })
+}
+
+func safetyWrite(b *testing.B, words int) {
 	arrived := make(chan struct{}, 8)
 	var written time.Time
 	client := slowLine(b, 0, func(r modbustest.Request) error {

@@ -47,7 +47,9 @@ func (l *ledger) fence(request []byte, timeout time.Duration) []byte {
 	l.owed = slices.DeleteFunc(l.owed, func(d debt) bool { return time.Since(d.sent) > forgiveAfter*timeout })
 	var rivals []debt // up to the last one that could pass for the reply
 	for i, d := range l.owed {
-		if sameShape(d.request, request) && !(d.doubted && bytes.Equal(d.request, request)) {
+		// Otherwise a lone poll of constant values would be fenced every time.
+		harmless := d.doubted && bytes.Equal(d.request, request)
+		if sameShape(d.request, request) && !harmless {
 			rivals = l.owed[:i+1]
 		}
 	}

@@ -46,6 +46,7 @@ func (t *tcpTransport) exchange(ctx context.Context, c *Client, request []byte) 
 	switch {
 	case err == nil:
 		t.bus.answered()
+		_ = s.SetReadDeadline(time.Time{}) // left set, it would wake the process between polls
 		return reply, nil
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return nil, t.timedOut(ctx, c.link, deadline)

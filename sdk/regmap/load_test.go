@@ -34,15 +34,16 @@ func savedForms(t testing.TB) map[string]string {
 	german := "Wärmepumpe;;;\r\n;;;\r\n Name ;TABLE;Address;Type;Scale;Unit;Class;Min;Max;Description;;\r\n" +
 		"target;Holding;4356;I16;0,5;°C;Setting;-10,5;1.500,00;Target, on the 5\" screen;;\r\n;;;\r\n"
 	return map[string]string{
-		"a byte-order mark": "\uFEFF" + tidy,
-		"Windows-1252":      saved(t, charmap.Windows1252, german),
-		"UTF-16 with tabs":  saved(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), strings.ReplaceAll(german, ";", "\t")),
-		"a sep line":        "sep=;\n" + german,
-		"old Mac line ends": strings.ReplaceAll(tidy, "\n", "\r"),
-		"comments":          "# name,table,address\n" + strings.Replace(tidy, "\n", "\n# a \"quote\n\"# old\",holding\n\n", 1),
-		"typography":        strings.NewReplacer("-10.5", "\u221210.5", "1500", "1\u00A0500", "0.5,", "5E-01,", "°C", "degC").Replace(tidy),
-		"a wrapped cell":    strings.Replace(tidy, "on the", "on\nthe", 1),
-		"a second header":   tidy + "name,table,address,type\n",
+		"a byte-order mark":  "\uFEFF" + tidy,
+		"Windows-1252":       saved(t, charmap.Windows1252, german),
+		"UTF-16 with tabs":   saved(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), strings.ReplaceAll(german, ";", "\t")),
+		"a sep line":         "sep=;\n" + german,
+		"old Mac line ends":  strings.ReplaceAll(tidy, "\n", "\r"),
+		"comments":           "# name,table,address\n" + strings.Replace(tidy, "\n", "\n# a \"quote\n\"# old\",holding\n\n", 1),
+		"typography":         strings.NewReplacer("-10.5", "\u221210.5", "1500", "1\u00A0500", "0.5,", "5E-01,", "°C", "degC").Replace(tidy),
+		"a wrapped cell":     strings.Replace(tidy, "on the", "on\nthe", 1),
+		"columns of remarks": strings.NewReplacer("description\n", "description,Notes,# page\n", "screen\"\n", "screen\",checked,12\n").Replace(tidy),
+		"a second header":    tidy + "name,table,address,type\n",
 	}
 }
 
@@ -63,7 +64,7 @@ func TestAMapAsSpreadsheetsSaveIt(t *testing.T) {
 // table builds a map from rows such as "a holding 0 u16 scale:2".
 func table(rows ...string) string {
 	columns := strings.Fields("name table address type words bits scale unit class min max poll values none list repeat stride count only flags")
-	csv := strings.Join(columns, ";")
+	lines := []string{strings.Join(columns, ";")}
 	for _, row := range rows {
 		cells := make([]string, len(columns))
 		for i, field := range strings.Fields(row) {
@@ -72,18 +73,18 @@ func table(rows ...string) string {
 			}
 			cells[i] = field
 		}
-		csv += "\n" + strings.Join(cells, ";")
+		lines = append(lines, strings.Join(cells, ";"))
 	}
-	return csv
+	return strings.Join(lines, "\n")
 }
 
 var mistakes = map[string]string{
-	"map.csv: no header row found":                        "a,b\n1,2",
-	`:1: unknown column "adress"; did you mean "address"`: "name,table,adress,type\na,input,0,u16",
-	`:1: the column "type" is given twice`:                "name,table,address,type,type\n",
-	":1: there are no rows":                               table(),
-	":2: a quoted cell is not closed":                     "name,table,address,type,description\na,input,0,u16,\"open\nb,input,1,u16,x\n",
-	`:2: "1" is under no column`:                          "name,table,address,type,scale\na,input,0,u16,0,1\n",
+	"map.csv: no header row found": "a,b\n1,2",
+	`:1: unknown column "addr" (start one of your own with #); did you mean "address"`: "name,table,addr,type\na,input,0,u16",
+	`:1: the column "type" is given twice`:                                             "name,table,address,type,type\n",
+	":1: there are no rows":                                                            table(),
+	":2: a quoted cell is not closed":                                                  "name,table,address,type,description\na,input,0,u16,\"open\nb,input,1,u16,x\n",
+	`:2: "1" is under no column`:                                                       "name,table,address,type,scale\na,input,0,u16,0,1\n",
 
 	`:2: name: "Power" is not a name`:               table("Power input 0 u16"),
 	":2: type: missing":                             table("a input 0"),

@@ -53,7 +53,7 @@ func (o occupancy) add(e *entry, p part, found *mistakes) {
 	for indexes := range e.allIndexes {
 		s := p.span(indexes)
 		for address := s.Address; address < s.end(); address++ {
-			other := 0
+			var other int
 			if masks == nil {
 				other, o.whole[p.table][address] = int(o.whole[p.table][address]), int32(p.line)
 			} else {

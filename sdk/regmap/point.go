@@ -99,7 +99,7 @@ func (r *row) parseQuantity(c *cells, standard *sdk.Range) {
 	if p.Class != sdk.ReadOnly && r.kind == integerKind {
 		p.Step = math.Abs(r.scale)
 	}
-	if p.Class != sdk.ReadOnly && !(c.has("min") && c.has("max")) {
+	if p.Class != sdk.ReadOnly && (!c.has("min") || !c.has("max")) {
 		c.fail("min", "a writable number needs both min and max")
 		return
 	}

@@ -86,11 +86,11 @@ func (s *sheet) reader(content string, lazy bool) *csv.Reader {
 func (s *sheet) checkHeader(line int) bool {
 	for i, name := range s.header {
 		switch {
-		case name == "":
+		case name == "", isRemark(name):
 		case s.found.more:
 			return false
 		case !slices.Contains(columns, name):
-			s.found.add(line, "unknown column %.40q%s", name, hint(name, columns))
+			s.found.add(line, "unknown column %.40q (start one of your own with #)%s", name, hint(name, columns))
 		case slices.Index(s.header, name) < i:
 			s.found.add(line, "the column %q is given twice; keep one", name)
 		}
@@ -101,6 +101,12 @@ func (s *sheet) checkHeader(line int) bool {
 		}
 	}
 	return s.found.none()
+}
+
+// isRemark reports whether a column is the user's own. Other unknown ones are
+// refused, since ignoring a "factor" would give wrong values.
+func isRemark(column string) bool {
+	return strings.HasPrefix(column, "#") || slices.Contains([]string{"note", "comment", "remark"}, strings.TrimSuffix(column, "s"))
 }
 
 func (s *sheet) rows(content string, headerLine int) (rows []*cells) {
@@ -142,8 +148,9 @@ func (s *sheet) cells(record []string, line int) *cells {
 	for i, cell := range record {
 		switch cell = trim(cell); {
 		case cell == "":
-		case len(c.byColumn) == 0 && cell[0] == '#':
+		case i == 0 && cell[0] == '#':
 			return nil
+		case i < len(s.header) && isRemark(s.header[i]):
 		case i >= len(s.header) || s.header[i] == "":
 			s.found.add(line, "%.40q is under no column; put quotes around a cell that holds %q", cell, s.separator)
 			return nil

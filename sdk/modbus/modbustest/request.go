@@ -36,7 +36,7 @@ type HandlerFunc func(Request) ([]uint16, error)
 // Handle calls f.
 func (f HandlerFunc) Handle(r Request) ([]uint16, error) { return f(r) }
 
-// ErrSilence, from a handler or a hook, leaves a request unanswered.
+// ErrSilence leaves a request unanswered, when a handler or a hook returns it.
 var ErrSilence = errors.New("no reply")
 
 // answer returns the reply's PDU, or nil for silence.
