@@ -178,7 +178,7 @@ func (d *Data) setPeriod(s *site.Site, from, to time.Time) error {
 		d.note("the data has one value in %s, which hides the swings that a battery evens out", formatHours(coarsest.Hours()))
 	}
 	steps := d.To.Sub(d.From) / d.Step
-	d.To = d.From.Add(steps * d.Step)
+	d.To = d.From.Add(d.To.Sub(d.From).Truncate(d.Step))
 	switch {
 	case steps <= 0:
 		return fmt.Errorf("the data covers %s, which leaves nothing to replay; --from is the first day, and --to the day after the last", show(first, last))
@@ -197,9 +197,9 @@ func (d *Data) finestStep() time.Duration {
 	for _, s := range []series.Series{d.Load, d.PV} {
 		own := s.Step()
 		fitting := tariff.Quarter
-		for _, minutes := range []time.Duration{1, 5, 15, 30, 60} {
-			if own%(minutes*time.Minute) == 0 {
-				fitting = minutes * time.Minute
+		for _, usual := range []time.Duration{time.Minute, 5 * time.Minute, tariff.Quarter, 30 * time.Minute, time.Hour} {
+			if own%usual == 0 {
+				fitting = usual
 			}
 		}
 		step = min(step, fitting)

@@ -124,6 +124,10 @@ func TestBooks(t *testing.T) {
 			Options{Foresight: true}, "cost 0.35 import 2 export 0 curtailed 0 soc 0",
 		},
 		{
+			"daily totals", lossless + follow, "time,load (kWh),pv (kWh),price\n2025-01-13,9,2,1\n2025-01-14,8,3,1", Options{},
+			"cost 12 import 12 export 0 curtailed 0 soc 0; the data has one value in 24.0 h, which hides the swings that a battery evens out",
+		},
+		{
 			"an empty price column leaves the tariff", lossless + follow + "tariff: {import: 0.5}", hours("1,0,", "1,0,"), Options{},
 			"cost 1 import 2 export 0 curtailed 0 soc 0",
 		},
@@ -235,8 +239,8 @@ func TestTheFutureCannotChangeThePast(t *testing.T) {
 			return must(Run(t.Context(), s, data, Options{SOC: 50}))(t).trace
 		}
 		original := run(0)
-		for _, hour := range []time.Duration{0, 3, 5, 7, 13, 18} {
-			cut := hour*time.Hour + step
+		for _, hour := range []int{0, 3, 5, 7, 13, 18} {
+			cut := time.Duration(hour)*time.Hour + step
 			changed, first := run(8*day+cut), 0
 			for first < len(original) && original[first].battery == changed[first].battery {
 				first++

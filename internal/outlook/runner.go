@@ -40,6 +40,8 @@ type Runner struct {
 	problems map[series.Quantity]string
 	outlook  *Outlook
 	stale    bool // an input has changed since the outlook was made
+	band     sdk.Sample
+	bandAt   time.Time
 }
 
 // NewRunner returns the runner for s.
@@ -123,7 +125,13 @@ func (r *Runner) samples(now time.Time) (price, forecast, plan sdk.Sample) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	price, priced := r.board.Sample(now)
-	return price, r.outlook.Forecast(now), r.outlook.Plan(now, r.present(now), priced)
+	// When a storage comes or goes, the last band bridges the moment until the
+	// next plan. Otherwise a charge would turn into a discharge and back.
+	const bridge = 5 * time.Second
+	if m := r.present(now); !priced || r.outlook.battery.like(m.Battery) || now.Sub(r.bandAt) > bridge {
+		r.band, r.bandAt = r.outlook.Plan(now, m, priced), now
+	}
+	return price, r.outlook.Forecast(now), r.band
 }
 
 // present returns the last measurement, unless the control loop has stopped making them.

@@ -31,8 +31,9 @@ func describe(string, sdk.Config) (catalog sdk.Catalog, _ error) {
 // A home has an empty battery and a load of 1 kW. On virtual time it starts at midnight on 1 January 2000.
 type home struct {
 	*Runner
-	model *site.Model
-	stop  func()
+	model  *site.Model
+	stop   func()
+	rating float64 // of the BMS, for charging
 
 	mu  sync.Mutex
 	fed map[string]sdk.Sample
@@ -53,7 +54,7 @@ func start(t *testing.T, dir, sections string, past Past) *home {
 	if err != nil {
 		t.Fatal(err)
 	}
-	h := &home{Runner: NewRunner(s, slog.New(slog.DiscardHandler)), model: site.NewModel(s), fed: map[string]sdk.Sample{}}
+	h := &home{Runner: NewRunner(s, slog.New(slog.DiscardHandler)), model: site.NewModel(s), rating: 9000, fed: map[string]sdk.Sample{}}
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() {
@@ -68,13 +69,18 @@ func start(t *testing.T, dir, sections string, past Past) *home {
 	return h
 }
 
+func (h *home) observe() {
+	n := sdk.NumberValue
+	h.model.Set(h.site.Devices[0], sdk.Sample{
+		"soc": n(0), "max_charge_power": n(h.rating), "max_discharge_power": n(9000), "battery_power": n(0), "grid_power": n(1000),
+	}, time.Now())
+	h.Observe(h.model.Snapshot(time.Now()))
+}
+
 // live is the control loop, for a while.
 func (h *home) live(d time.Duration) {
-	n := sdk.NumberValue
-	values := sdk.Sample{"soc": n(0), "max_charge_power": n(9000), "max_discharge_power": n(9000), "battery_power": n(0), "grid_power": n(1000)}
 	for end := time.Now().Add(d); time.Now().Before(end); time.Sleep(5 * time.Second) {
-		h.model.Set(h.site.Devices[0], values, time.Now())
-		h.Observe(h.model.Snapshot(time.Now()))
+		h.observe()
 		synctest.Wait()
 	}
 	synctest.Wait()
@@ -126,6 +132,23 @@ func TestOneCheapQuarterHourIsUsed(t *testing.T) {
 
 		time.Sleep(time.Minute) // with no word from the control loop
 		h.expect(t, "plan.ready", "false", "plan.max_power", "unknown")
+	})
+}
+
+func TestAChangedBatteryDoesNotInterruptACharge(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := start(t, t.TempDir(), cheapQuarter, steadyPast)
+		h.rating = 2000
+		h.live(16 * time.Minute)
+		h.expect(t, "plan.max_power", "-2000")
+
+		h.rating = 4000
+		h.observe()
+		if _, _, plan := h.samples(time.Now()); plan["max_power"] != sdk.NumberValue(-2000) {
+			t.Errorf("before the next plan it gives %v", plan)
+		}
+		h.live(time.Second)
+		h.expect(t, "plan.max_power", "-4000")
 	})
 }
 

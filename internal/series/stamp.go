@@ -43,7 +43,7 @@ var (
 		"aug": 8, "sep": 9, "oct": 10, "okt": 10, "nov": 11, "dec": 12, "dez": 12,
 	}
 	// Only abbreviations that mean one thing the world over.
-	zoneHours = map[string]time.Duration{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+	zoneHours = map[string]int{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 	oddSpaces = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "\u2013", "-")
 )
 
@@ -121,7 +121,7 @@ func (s *stamp) parseClock(rest string) bool {
 
 func parseOffset(zone string) (time.Duration, bool) {
 	if hours, ok := zoneHours[zone]; ok {
-		return hours * time.Hour, true
+		return time.Duration(hours) * time.Hour, true
 	}
 	m := zoneOffset.FindStringSubmatch(zone)
 	if m == nil {
