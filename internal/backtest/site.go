@@ -34,7 +34,9 @@ func LoadSite(ctx context.Context, path string) (*site.Site, error) {
 
 	failures, notes := describeDevices(ctx, outline)
 	s := site.FromYAML(path, file.Root, func(_ string, config sdk.Config) (sdk.Catalog, error) {
-		return outline.Device(config.Name).Catalog, failures[config.Name]
+		catalog := outline.Device(config.Name).Catalog
+		catalog.Caution = "" // it is about hardware, and there is none
+		return catalog, failures[config.Name]
 	})
 	if !invented {
 		s.Warnings = append(s.Warnings, notes...)
