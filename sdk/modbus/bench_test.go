@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -70,17 +71,23 @@ func safetyWrite(b *testing.B, words int) {
 		return nil
 	})
 	var took, limit time.Duration
+	var address uint16 // no two replies are alike, or fences would join in
 	for b.Loop() {
 		var readers sync.WaitGroup
 		start := time.Now()
-		for i := range uint16(4) {
-			readers.Go(func() { wantRead(b, client, modbus.Input, i, ramp(i, words)...) })
+		for range 4 {
+			address++
+			at := address
+			readers.Go(func() { wantRead(b, client, modbus.Input, at, ramp(at, words)...) })
 		}
 		<-arrived
 		must(b, client.WriteRegisters(sdk.WithPriority(b.Context(), sdk.Safety), 59, 0))
 		readers.Wait()
 		for range 4 {
 			<-arrived
+		}
+		if len(arrived) > 0 {
+			b.Fatal("the device got more requests than were made")
 		}
 		const writeRequest = 11 * character
 		took, limit = took+written.Sub(start), limit+readOnWire(words)+writeRequest
@@ -96,7 +103,7 @@ func BenchmarkTCP(b *testing.B) {
 		client, words := open(b, sdk.Config{Link: "tcp://" + address}, patient), make([]uint16, 64)
 		ctx, cancel := context.WithCancel(b.Context())
 		defer cancel()
-		b.ReportAllocs()
+		defer reportCPU(b)()
 		for b.Loop() {
 			must(b, client.ReadInto(ctx, modbus.Holding, 0, words))
 		}
@@ -106,7 +113,7 @@ func BenchmarkTCP(b *testing.B) {
 		must(b, err)
 		defer conn.Close()
 		request, reply := []byte{0, 1, 0, 0, 0, 6, 1, 3, 0, 0, 0, 64}, make([]byte, 9+128)
-		b.ReportAllocs()
+		defer reportCPU(b)()
 		for b.Loop() {
 			_, err := conn.Write(request)
 			must(b, err)
@@ -114,4 +121,16 @@ func BenchmarkTCP(b *testing.B) {
 			must(b, err)
 		}
 	})
+}
+
+// reportCPU measures the process's CPU time, which other load disturbs less than the clock's.
+func reportCPU(b *testing.B) (end func()) {
+	used := func() int64 {
+		var u syscall.Rusage
+		must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &u))
+		return u.Utime.Nano() + u.Stime.Nano()
+	}
+	b.ReportAllocs()
+	start := used()
+	return func() { b.ReportMetric(float64(used()-start)/float64(b.N), "cpu-ns/op") }
 }
