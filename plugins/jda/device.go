@@ -40,7 +40,7 @@ type device struct {
 	pulse    pulse
 	failures int
 
-	commanding sync.Mutex // guards the rest
+	commanding chan struct{} // a lock over the rest, which a waiter can give up on
 	dispatcher dispatcher
 	reactive   hold
 }
@@ -48,7 +48,7 @@ type device struct {
 func newDevice(c sdk.Config, o options, clients []*modbus.Client) *device {
 	d := &device{
 		options: o, catalog: sdk.Catalog{Points: points(o)}, registers: o.registers().Device(clients[0], c.Memory),
-		clients: clients, memory: c.Memory, zone: c.Location, log: c.Log,
+		clients: clients, memory: c.Memory, zone: c.Location, log: c.Log, commanding: make(chan struct{}, 1),
 	}
 	newCell := func(catalog sdk.Catalog, client *modbus.Client, prefix, name string) *cell {
 		p, _ := catalog.Lookup(name)
@@ -150,8 +150,10 @@ func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
 	if !p.Managed {
 		return d.writeSetting(ctx, p, cmd)
 	}
-	d.commanding.Lock()
-	defer d.commanding.Unlock()
+	if err := d.lock(ctx); err != nil {
+		return err
+	}
+	defer d.unlock()
 	switch cmd.Point {
 	case "reactive_power":
 		return d.commandReactive(ctx, cmd)
@@ -170,6 +172,17 @@ func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
 	return d.dispatcher.command(ctx, cmd)
 }
 
+func (d *device) lock(ctx context.Context) error {
+	select {
+	case d.commanding <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (d *device) unlock() { <-d.commanding }
+
 // identify returns the model, and an error unless it is of the configured family.
 func (d *device) identify(ctx context.Context) (model, error) {
 	if v := d.view.Load(); v != nil {
@@ -183,8 +196,10 @@ func (d *device) identify(ctx context.Context) (model, error) {
 }
 
 func (d *device) abandon(ctx context.Context) error {
-	d.commanding.Lock()
-	defer d.commanding.Unlock()
+	if err := d.lock(ctx); err != nil {
+		return err
+	}
+	defer d.unlock()
 	v := d.view.Load()
 	if v == nil || v.mismatch != nil {
 		return nil
