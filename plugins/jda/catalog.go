@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"embed"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -48,7 +49,20 @@ func catalog(o options, link modbus.Link) sdk.Catalog {
 	return c
 }
 
+// pointLists holds each list once, since it takes about 90 kB.
+var pointLists sync.Map
+
+// points returns a list that equal devices share, and that must not be changed.
 func points(o options) []sdk.Point {
+	key := fmt.Sprintf("%+v", o)
+	list, ok := pointLists.Load(key)
+	if !ok {
+		list, _ = pointLists.LoadOrStore(key, slices.Clip(listPoints(o)))
+	}
+	return list.([]sdk.Point)
+}
+
+func listPoints(o options) []sdk.Point {
 	points := o.registers().Points()
 	for i := range points {
 		// The driver joins this limit with its own.
