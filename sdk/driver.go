@@ -50,8 +50,8 @@ type Notifier interface {
 	Changed() <-chan struct{}
 }
 
-// ErrReopen, wrapped in an error from Read, asks the SDK to close the device
-// and open it again. The modbus and can packages reconnect by themselves.
+// ErrReopen asks the SDK to close the device and open it again, when an error
+// from Read wraps it. The modbus and can packages reconnect by themselves.
 var ErrReopen = errors.New("the device must be opened again")
 
 // A Sample holds values by point name. Members of a repeated block are indexed

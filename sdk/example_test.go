@@ -73,9 +73,10 @@ func ExampleCatalog_Lookup() {
 func ExampleMemory_Spend() {
 	var memory sdk.Memory // a driver uses Config.Memory
 	ctx := context.Background()
+	allowed := 0
 	for memory.Spend(ctx, "mode") == nil {
-		// Write the register here.
+		allowed++
 	}
-	fmt.Println(memory.Writes(), memory.Spend(sdk.WithPriority(ctx, sdk.Safety), "mode"))
-	// Output: map[mode:270] <nil>
+	fmt.Println(allowed, memory.Spend(sdk.WithPriority(ctx, sdk.Safety), "mode"))
+	// Output: 270 <nil>
 }

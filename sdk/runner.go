@@ -162,7 +162,7 @@ func (r *runner) poll() {
 		})
 		if errors.Is(err, ErrReopen) {
 			r.close()
-			r.pauseOpening(err)
+			err = r.pauseOpening(err)
 		}
 	}
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -162,6 +163,8 @@ func (r *runner) writeNow(ctx context.Context, cmd Command) (Value, error) {
 		a := action{order: order{point: cmd.Point, value: cmd.Value}, deadline: time.Now().Add(readTimeout), done: done}
 		r.server.locked(func() { r.enqueue(a) })()
 		err = await(ctx, done)
+		// What an operator has given up on must not run later.
+		r.server.locked(func() { r.actions = slices.DeleteFunc(r.actions, func(a action) bool { return a.done == done }) })()
 	}
 	if err != nil || p.IsAction() || p.Poll == Never {
 		return Value{}, err

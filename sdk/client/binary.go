@@ -26,8 +26,8 @@ type Binary struct {
 
 // searchPath leaves out the relative folders on PATH, as os/exec does.
 func searchPath(pluginDir string) (dirs []string) {
-	if pluginDir != "" {
-		dirs = append(dirs, pluginDir)
+	if dir, err := filepath.Abs(pluginDir); pluginDir != "" && err == nil {
+		dirs = append(dirs, dir)
 	}
 	if self, err := os.Executable(); err == nil {
 		dirs = append(dirs, filepath.Dir(self))
@@ -73,7 +73,7 @@ func Find(pluginDir, name string) (string, error) {
 	}
 	for _, dir := range searchPath(pluginDir) {
 		if path := filepath.Join(dir, binaryPrefix+name); isFile(path) {
-			return filepath.Abs(path)
+			return path, nil
 		}
 	}
 	var names []string

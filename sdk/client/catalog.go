@@ -15,7 +15,7 @@ import (
 
 const (
 	mostPoints = 1_000_000 // with repeated blocks spelled out
-	mostFaults = 50 // that one error lists
+	mostFaults = 50        // that one error lists
 	mostNames  = 1000
 )
 

@@ -101,6 +101,22 @@ func TestAnOperatorsWrites(t *testing.T) {
 	})
 }
 
+func TestAnActionThatItsOperatorGaveUpOnIsNotRun(t *testing.T) {
+	onBench(t, Options{}, "", func(b bench) {
+		b.with(func() {
+			b.onWrite = func(context.Context, sdk.Command) error { time.Sleep(5 * time.Second); return nil }
+		})
+		b.hold(1, Order{Point: "wake", Action: true})
+		ctx, cancel := context.WithTimeout(b.Context(), time.Second)
+		defer cancel()
+		if _, err := b.Host.Write(ctx, 0, sdk.Command{Point: "run"}); err == nil {
+			b.Error("it succeeded")
+		}
+		b.hold(20)
+		b.wrote("set wake")
+	})
+}
+
 func TestAPanicOrAReopenCostsOnePoll(t *testing.T) {
 	for want, read := range map[string]func(context.Context) error{
 		"Read panicked: oops":  func(context.Context) error { panic("oops") },
