@@ -5,10 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
-	"example.com/ems/internal/series"
 	"example.com/ems/internal/sim"
 	"example.com/ems/internal/sim/rig"
 	"example.com/ems/sdk/text"
@@ -56,7 +54,7 @@ func (o options) check() error {
 func (o options) loadAndPV(notes io.Writer) (sim.Profile, error) {
 	switch {
 	case o.profile != "":
-		return o.measured(notes)
+		return rig.Recording{Path: o.profile, From: o.from, Timezone: o.timezone}.Read(notes)
 	case o.load != "" || o.pv != "":
 		load, loadErr := power("load", o.load)
 		pv, pvErr := power("pv", o.pv)
@@ -72,34 +70,4 @@ func power(flag, s string) (float64, error) {
 		return 0, fmt.Errorf("--%s takes a power from 0 to 1000MW, such as 20kW, not %q", flag, s)
 	}
 	return watts, nil
-}
-
-func (o options) measured(notes io.Writer) (sim.Profile, error) {
-	zone, err := time.LoadLocation(cmp.Or(o.timezone, "Local"))
-	if err != nil {
-		return nil, fmt.Errorf("--timezone takes an IANA name, such as Europe/Zurich or UTC, not %q", o.timezone)
-	}
-	data, err := series.ReadProfile(o.profile, zone)
-	if err != nil {
-		// The reader speaks of the site file's option, which is a flag here.
-		return nil, errors.New(strings.ReplaceAll(err.Error(), "the option `timezone`", "--timezone"))
-	}
-	for _, note := range data.Notes {
-		fmt.Fprintln(notes, "note:", note)
-	}
-	start, end := data.Load.Span()
-	if len(data.Load) == 0 {
-		return nil, fmt.Errorf("%s holds no load", o.profile)
-	}
-	if o.from == "" {
-		return rig.Measured(data, start), nil
-	}
-	const minutes = "2006-01-02 15:04"
-	for _, layout := range []string{time.DateOnly, minutes} {
-		if from, err := time.ParseInLocation(layout, o.from, zone); err == nil && !from.Before(start) && from.Before(end) {
-			return rig.Measured(data, from), nil
-		}
-	}
-	return nil, fmt.Errorf("--from takes a time from %q up to %q, which %s covers, not %q",
-		start.In(zone).Format(minutes), end.In(zone).Format(minutes), o.profile, o.from)
 }
