@@ -31,6 +31,8 @@ var sections = []struct {
 	{"planner", (*loader).readPlanner},
 	{"backtest", (*loader).readBacktest},
 	{"http", (*loader).readHTTP},
+	{"history", (*loader).readHistory},
+	{"mqtt", (*loader).readMQTT},
 }
 
 // A loader fills in a Site. Mistakes are recorded at their nodes, with Fail.
@@ -70,6 +72,8 @@ func FromYAML(path string, root *yamlfile.Node, describe func(plugin string, cfg
 	// These may name a device that any section added.
 	l.readGrid(root.Get("site").Get("grid"), root.Get("devices"))
 	l.readPV(root.Get("site").Get("pv"))
+	l.readRecorded(root.Get("history").Get("points"))
+	l.readCommands(root.Get("mqtt").Get("commands"))
 	return l.site
 }
 

@@ -19,7 +19,9 @@ type Site struct {
 	PluginDir string
 	Pins      map[string]string // the SHA-256, in hex, that a plugin's binary must have
 	DataDir   string            // "" if nothing is stored
+	History   History
 	HTTP      HTTP
+	MQTT      MQTT
 
 	Grid     Grid
 	PV       []*Device
@@ -96,7 +98,12 @@ type Device struct {
 	WriteBudget  int      // writes a day to each register kept in flash
 	Invert       []string // points whose sign is reversed, as for a meter fitted backwards
 	Position     Position
+
+	input bool // its points come from MQTT topics
 }
+
+// Physical reports whether d stands for equipment, which "price" and "forecast" do not.
+func (d *Device) Physical() bool { return d.Plugin != "" || d.input }
 
 // Described reports whether d's catalog is known. It is in a Site that loaded
 // without mistakes, unless nothing was asked to describe it.

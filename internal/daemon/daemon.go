@@ -12,6 +12,7 @@ import (
 
 	"example.com/ems/engine"
 	"example.com/ems/engine/site"
+	"example.com/ems/internal/history"
 	"example.com/ems/internal/operate"
 	"example.com/ems/internal/outlook"
 	"example.com/ems/internal/version"
@@ -32,6 +33,7 @@ type Daemon struct {
 	home    *home
 	engine  *engine.Engine
 	desk    *operate.Desk
+	history *history.Recorder // nil without a data_dir
 	outlook *outlook.Runner
 	servers servers
 }
@@ -55,9 +57,11 @@ func Open(ctx context.Context, path string, options Options) (_ *Daemon, err err
 		return nil, err
 	}
 	s := d.engine.Site()
+	d.history = history.NewRecorder(s, history.Options{Shadow: options.Shadow, Alarm: func(err error) { d.engine.SetAlarm("history", err) }})
+	d.engine.Watch(s.History.Points...)
 	d.desk = operate.New(d.engine, operate.Options{Shadow: options.Shadow, Dir: s.DataDir, Record: d.record})
 	d.outlook = outlook.NewRunner(s, slog.New(slog.NewTextHandler(d.log.StandardWriter(&hclog.StandardLoggerOptions{}), nil)))
-	if err := d.servers.open(web.New(web.Sources{Desk: d.desk, Outlook: d.outlook}), s.HTTP, d.home, d.log); err != nil {
+	if err := d.servers.open(web.New(web.Sources{Desk: d.desk, Outlook: d.outlook, History: d.history}), s.HTTP, d.home, d.log); err != nil {
 		return nil, err
 	}
 	d.log.Info("starting", "site", s.Name, "version", version.String(), "devices", len(s.Plugged()), "shadow", options.Shadow)
@@ -77,7 +81,10 @@ func (d *Daemon) Run(ctx context.Context) {
 	d.servers.serve(d.log)
 	tasks.Go(func() { d.reloadOnChange(ctx) })
 	tasks.Go(func() { d.tellSystemd(ctx) })
-	tasks.Go(func() { d.outlook.Run(ctx, nil, d.feedOutlook) })
+	tasks.Go(func() { d.outlook.Run(ctx, d.history.Past, d.feedOutlook) })
+	recording, endRecording := context.WithCancel(context.WithoutCancel(ctx))
+	defer endRecording() // after the last decision
+	tasks.Go(func() { d.history.Run(recording) })
 
 	d.engine.Run(ctx, d.publish)
 	d.log.Info("stopping: every storage gets its fallback")
@@ -98,10 +105,15 @@ func (d *Daemon) Close() {
 // publish runs on the control loop, so nothing in it may wait.
 func (d *Daemon) publish(snap *site.Snapshot, decision engine.Decision) {
 	d.outlook.Observe(snap)
-	logChanges(d.log, d.desk.Publish(decision))
+	changes := d.desk.Publish(decision)
+	d.history.Observe(snap, decision, changes)
+	logChanges(d.log, changes)
 }
 
-func (d *Daemon) record(action operate.Action) { logAction(d.log, action) }
+func (d *Daemon) record(action operate.Action) {
+	d.history.Act(action)
+	logAction(d.log, action)
+}
 
 func (d *Daemon) feedOutlook(device string, values sdk.Sample) {
 	d.engine.Feed(d.engine.Site().Device(device), values, time.Now())

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"example.com/ems/engine"
 	"example.com/ems/engine/site"
+	"example.com/ems/internal/history"
 	"example.com/ems/internal/operate"
 	"example.com/ems/sdk"
 )
@@ -30,7 +32,7 @@ func Reach(ctx context.Context, path string, options engine.Options) (points Poi
 	} else if !errors.Is(err, ErrNotRunning) {
 		return nil, nil, err
 	}
-	line := &direct{log: options.Log}
+	line := &direct{log: cmp.Or(options.Log, hclog.NewNullLogger())}
 	if file, _ := site.Load(path, nil); file.DataDir != "" && !options.Shadow {
 		options.StateDir = (&home{dataDir: file.DataDir}).deviceState() // the write budget is the daemon's
 	}
@@ -85,8 +87,16 @@ func (d *direct) Write(ctx context.Context, point string, write operate.Write, p
 	}
 	command.Progress = progress
 	back, err := d.engine.Write(ctx, device, command, write.Confirm)
-	if write.Confirm && d.log != nil {
-		logAction(d.log, write.Action("cli", point).Ended(err))
-	}
+	d.record(ctx, write.Action("cli", point).Ended(err), write.Confirm)
 	return back, err
+}
+
+// record enters a write in the history, also one that was interrupted.
+func (d *direct) record(ctx context.Context, action operate.Action, service bool) {
+	if service {
+		logAction(d.log, action)
+	}
+	if err := history.Act(context.WithoutCancel(ctx), d.engine.Site(), action); err != nil {
+		d.log.Warn("the write is not in the history: " + err.Error())
+	}
 }

@@ -19,7 +19,7 @@ type Desk struct {
 	options Options
 	started time.Time
 
-	journal journal // only the control loop touches it
+	journal Journal // only the control loop touches it
 	latest  atomic.Pointer[moment]
 
 	saving sync.Mutex // apart from mu, so that a slow disk cannot hold up "stop all"
@@ -78,7 +78,7 @@ func (d *Desk) Site() *site.Site { return d.engine.Site() }
 // Publish takes a decision from the control loop and returns how it differs from
 // the last. It never blocks.
 func (d *Desk) Publish(decision engine.Decision) Changes {
-	changes := d.journal.note(decision)
+	changes := d.journal.Note(decision)
 	close(d.latest.Swap(&moment{decision, d.journal.alarms, make(chan struct{})}).next)
 	return changes
 }

@@ -28,13 +28,14 @@ type Alarm struct {
 	Since time.Time `json:"since"`
 }
 
-// A journal notices changes. It keeps nothing but the last decision.
-type journal struct {
+// A Journal notices changes. It keeps nothing but the last decision.
+type Journal struct {
 	last   engine.Decision
 	alarms []Alarm // replaced, never modified
 }
 
-func (j *journal) note(decision engine.Decision) Changes {
+// Note returns how a decision differs from the last one noted.
+func (j *Journal) Note(decision engine.Decision) Changes {
 	changes := Changes{Time: decision.Time}
 	for i, c := range decision.Commands {
 		if before := held(j.last.Commands, c, i); before == nil || !c.SameReason(*before) {
@@ -73,7 +74,7 @@ func held(commands []engine.Command, c engine.Command, hint int) *engine.Command
 }
 
 // noteAlarms takes an alarm for the same one while its source and name stay.
-func (j *journal) noteAlarms(decision engine.Decision, changes *Changes) {
+func (j *Journal) noteAlarms(decision engine.Decision, changes *Changes) {
 	key := func(a Alarm) [2]string { return [2]string{a.Source, a.Name} }
 	since := make(map[[2]string]time.Time, len(j.alarms))
 	for _, a := range j.alarms {

@@ -21,7 +21,7 @@ func TestJournalNoticesReasonsAndNotAmounts(t *testing.T) {
 		return []engine.Alarm{{Source: "bms", Name: "offline", Message: message}}
 	}
 
-	var j journal
+	var j Journal
 	start := time.Unix(1000, 0)
 	for i, step := range []struct {
 		commands []engine.Command
@@ -35,7 +35,7 @@ func TestJournalNoticesReasonsAndNotAmounts(t *testing.T) {
 		{[]engine.Command{mode, wake}, offline("refused"), "2 [uz.force_heating] 0 0"},
 		{[]engine.Command{mode}, nil, "0 [] 0 1"},
 	} {
-		c := j.note(engine.Decision{Time: start.Add(time.Duration(i) * time.Second), Commands: step.commands, Alarms: step.alarms})
+		c := j.Note(engine.Decision{Time: start.Add(time.Duration(i) * time.Second), Commands: step.commands, Alarms: step.alarms})
 		if got := fmt.Sprint(len(c.Commands), c.Released, len(c.Raised), len(c.Cleared)); got != step.want {
 			t.Errorf("step %d: %s, want %s", i, got, step.want)
 		}

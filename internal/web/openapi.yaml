@@ -37,7 +37,12 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /api/v1/decisions:
     get:
-      summary: The decision in force
+      summary: The decision in force and, with `from`, each reason for which a control was held since then
+      parameters:
+        - $ref: "#/components/parameters/From"
+        - $ref: "#/components/parameters/To"
+        - $ref: "#/components/parameters/Limit"
+        - {name: control, in: query, description: Only this control's past, schema: {type: string}, example: pcs.dispatch_power}
       responses:
         "200":
           description: The decision
@@ -47,10 +52,16 @@ paths:
                 type: object
                 properties:
                   current: {$ref: "#/components/schemas/Decision"}
+                  past: {type: array, description: Newest first, items: {$ref: "#/components/schemas/PastDecision"}}
+                  more: {type: boolean, description: The limit left older ones out}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/alarms:
     get:
-      summary: The active alarms
+      summary: The active alarms and, with `from`, all that were active since then
+      parameters:
+        - $ref: "#/components/parameters/From"
+        - $ref: "#/components/parameters/To"
+        - $ref: "#/components/parameters/Limit"
       responses:
         "200":
           description: The alarms
@@ -60,6 +71,43 @@ paths:
                 type: object
                 properties:
                   active: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+                  past: {type: array, description: Newest first, items: {$ref: "#/components/schemas/PastAlarm"}}
+                  more: {type: boolean, description: The limit left older ones out}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/actions:
+    get:
+      summary: What operators did or tried, by default in the last day
+      parameters:
+        - $ref: "#/components/parameters/From"
+        - $ref: "#/components/parameters/To"
+        - $ref: "#/components/parameters/Limit"
+      responses:
+        "200":
+          description: The actions
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  past: {type: array, description: Newest first, items: {$ref: "#/components/schemas/Action"}}
+                  more: {type: boolean, description: The limit left older ones out}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/history:
+    get:
+      summary: Points and energy in steps of time, by default over the last day
+      parameters:
+        - $ref: "#/components/parameters/From"
+        - $ref: "#/components/parameters/To"
+        - name: step
+          in: query
+          description: By default the finest that gives at most 1,500 steps. The answer's is coarser if this one is no longer kept.
+          schema: {type: string, enum: [10s, 1m, 5m, 15m, 30m, 1h, 1d]}
+        - name: point
+          in: query
+          description: At most 32. By default the site's grid_power, pv_power, load_power, battery_power and soc.
+          schema: {type: array, items: {type: string}}
+      responses:
+        "200": {description: "At most 10,000 steps", content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/plan:
     get:
@@ -209,11 +257,20 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
+  parameters:
+    From:
+      name: from
+      in: query
+      description: RFC 3339; or site time, as 2026-06-01, 2026-06-01T03:10 or 03:10; or a time ago, as -7d
+      schema: {type: string}
+    To: {name: to, in: query, description: "Exclusive, and written like `from`; by default now", schema: {type: string}}
+    Limit: {name: limit, in: query, schema: {type: integer, default: 1000, minimum: 1, maximum: 10000}}
   responses:
     Error:
       description: |
         400 refused; 401 no token or a wrong one; 403 a read-only token, or a foreign Host or Origin; 404 no such name;
-        413 too large; 429 too many streams or reads; 502 the device failed; 507 in force, but not saved
+        413 too large; 429 too many streams or reads; 502 the device failed; 503 history cannot be read;
+        507 in force, but not saved
       content: {application/json: {schema: {type: object, properties: {error: {type: string}}}}}
     Params:
       description: Every parameter
@@ -295,6 +352,58 @@ components:
         commands: {type: [array, "null"], items: {$ref: "#/components/schemas/Command"}}
         suspended: {type: array, items: {$ref: "#/components/schemas/Suspension"}}
         alarms: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+    PastDecision:
+      type: object
+      description: A time for which a control was held for one reason. Between two of these nothing held it, or no daemon ran.
+      properties:
+        control: {type: string, description: An inverter's mode and power are both INVERTER.dispatch_power}
+        since: {$ref: "#/components/schemas/Time"}
+        until: {type: [string, "null"], format: date-time, description: "Null while it lasts; for an action, the same as since"}
+        command: {$ref: "#/components/schemas/Command", description: With the amounts at its start}
+        suspended: {type: array, items: {$ref: "#/components/schemas/Suspension"}}
+        folded: {type: integer, description: Changes of a flapping reason that have no entry of their own}
+        shadow: {type: boolean, description: Nothing was sent}
+    PastAlarm:
+      type: object
+      properties:
+        source: {type: string}
+        name: {type: string}
+        message: {type: string}
+        since: {$ref: "#/components/schemas/Time"}
+        until: {type: [string, "null"], format: date-time, description: Null while it is active}
+        folded: {type: integer, description: How often a flapping alarm ended and came back within this entry}
+        interrupted: {type: boolean, description: "Recording ended at `until`, with the alarm still active"}
+    Action:
+      type: object
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        actor: {type: string}
+        kind: {type: string, description: "Such as override, clear_override, param, reset_param, stop, resume, write, reload or clock_step"}
+        target: {type: string}
+        value: {type: string}
+        error: {type: string, description: Why it was refused or failed}
+    History:
+      type: object
+      properties:
+        step: {type: number, description: "In seconds. Steps follow site time, so a day may have 23 or 25 hours."}
+        times: {type: array, description: The start of each step, items: {$ref: "#/components/schemas/Time"}}
+        series:
+          type: array
+          items:
+            type: object
+            properties:
+              point: {type: string}
+              unit: {type: string}
+              values:
+                type: array
+                description: For each step a number's mean, a flag's share of the time, or the last of a counter or a text; null if unknown
+                items: {$ref: "#/components/schemas/Value"}
+              increase: {type: number, description: "How far an energy counter rose over all steps, in Wh"}
+        energy:
+          type: object
+          description: Wh in each step, under import, export, pv, load, charge and discharge
+          additionalProperties: {type: array, items: {type: [number, "null"]}}
+        totals: {type: object, description: "Wh over all steps, under the same names", additionalProperties: {type: [number, "null"]}}
     Override:
       type: object
       properties: {control: {type: string}, value: {$ref: "#/components/schemas/Value"}, unit: {type: string}, until: {$ref: "#/components/schemas/Time"}}

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"time"
 
+	"example.com/ems/internal/history"
 	"example.com/ems/internal/operate"
 	"example.com/ems/internal/outlook"
 )
@@ -29,6 +30,7 @@ var openAPI []byte
 type Sources struct {
 	Desk    *operate.Desk
 	Outlook *outlook.Runner
+	History *history.Recorder // nil without a data_dir
 }
 
 // A Server answers requests on any number of listeners.
@@ -57,6 +59,8 @@ func (s *Server) routes() []route {
 		{"GET /api/v1/catalog", mayRead, report(func() operate.Catalog { return operate.CatalogOf(s.Desk.Site()) })},
 		{"GET /api/v1/decisions", mayRead, answer(s.decisions)},
 		{"GET /api/v1/alarms", mayRead, answer(s.alarms)},
+		{"GET /api/v1/actions", mayRead, answer(s.actions)},
+		{"GET /api/v1/history", mayRead, answer(s.history)},
 		{"GET /api/v1/plan", mayRead, report(func() outlook.Ahead { return s.Outlook.Ahead(time.Now()) })},
 		{"GET /api/v1/events", mayRead, http.HandlerFunc(s.stream)},
 		{"GET /api/v1/devices/{device}", mayRead, answer(s.readDevice)},
@@ -79,7 +83,7 @@ func (s *Server) routes() []route {
 // HTTP returns an http.Server that lets in whom the gate admits.
 func (s *Server) HTTP(gate Gate) *http.Server {
 	mux := http.NewServeMux()
-	for _, r := range s.routes() {
+	for _, r := range append(s.routes(), dashboardRoutes()...) {
 		mux.Handle(r.pattern, gate.guard(r.needs, r.handler))
 	}
 	return &http.Server{
@@ -137,8 +141,10 @@ func fail(w http.ResponseWriter, err error) {
 		status = r.status
 	}
 	switch {
-	case errors.Is(err, operate.ErrNotFound):
+	case errors.Is(err, operate.ErrNotFound), errors.Is(err, history.ErrNotRecorded):
 		status = http.StatusNotFound
+	case errors.Is(err, history.ErrUnreadable):
+		status = http.StatusServiceUnavailable
 	case errors.Is(err, operate.ErrDevice):
 		status = http.StatusBadGateway
 	case errors.Is(err, operate.ErrNotSaved):

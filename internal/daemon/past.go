@@ -1,0 +1,96 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"example.com/ems/engine"
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/history"
+	"example.com/ems/sdk"
+)
+
+// OpenHistory opens the history of the site in a file, whether or not its daemon
+// runs. It also returns the time now in the site's zone.
+func OpenHistory(ctx context.Context, path string) (*history.DB, time.Time, error) {
+	s, err := site.Load(path, nil)
+	if err != nil { // the mistake may be in the data_dir or the time zone
+		return nil, time.Time{}, err
+	}
+	db, err := history.Open(ctx, s)
+	return db, time.Now().In(s.Location), err
+}
+
+// Why explains a site's decision at a time as an operator writes it, or now if
+// that is "". A control or a device, unless "", narrows the answer.
+func Why(ctx context.Context, path, control, at string) (e history.Explanation, err error) {
+	if at == "" || at == "now" {
+		e, err = whyNow(ctx, path)
+	} else {
+		e, err = whyAt(ctx, path, at)
+	}
+	if err != nil || control == "" {
+		return e, err
+	}
+	if e = e.Only(control); len(e.Controls)+len(e.Suspended) > 0 {
+		return e, nil
+	}
+	return e, checkControl(ctx, path, control)
+}
+
+func whyNow(ctx context.Context, path string) (history.Explanation, error) {
+	client, err := Find(path)
+	if errors.Is(err, ErrNotRunning) {
+		err = fmt.Errorf("%w, or ask about the past with --at", err)
+	}
+	if err != nil {
+		return history.Explanation{}, err
+	}
+	status, err := client.Status(ctx)
+	if err == nil && status.Cycles == 0 {
+		err = errors.New("the daemon has not decided yet, and waits for its devices; ask again in a moment")
+	}
+	if zone, unknown := time.LoadLocation(status.Timezone); unknown == nil {
+		status.Time = status.Time.In(zone)
+	}
+	return history.Present(status), err
+}
+
+func whyAt(ctx context.Context, path, when string) (history.Explanation, error) {
+	db, now, err := OpenHistory(ctx, path)
+	if err != nil {
+		return history.Explanation{}, err
+	}
+	defer db.Close()
+	at, err := history.ParseTime(when, now)
+	if err == nil && at.After(now) {
+		err = fmt.Errorf("%s is still to come; it is now %s", at.Format(time.DateTime), now.Format(time.DateTime))
+	}
+	if err != nil {
+		return history.Explanation{}, err
+	}
+	if _, err := Find(path); err == nil {
+		db.Await(ctx, at)
+	}
+	return db.Why(ctx, at)
+}
+
+// checkControl tells a name that is wrong from a control that nothing holds.
+func checkControl(ctx context.Context, path, name string) error {
+	s, err := engine.Load(ctx, path)
+	if err != nil || name == "site" {
+		return err
+	}
+	if !strings.Contains(name, ".") {
+		_, err := s.Find(name)
+		return err
+	}
+	_, point, err := s.Resolve(name)
+	if err == nil && point.Class != sdk.Control {
+		err = fmt.Errorf("%s is not a control, so no rule decides it; leave it out to see every control", name)
+	}
+	return err
+}

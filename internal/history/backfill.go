@@ -1,0 +1,78 @@
+package history
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+
+	"example.com/ems/engine"
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/operate"
+)
+
+// A Backfill writes a past that no daemon saw, such as a simulated one, as fast as it can.
+type Backfill struct {
+	writer  *writer
+	intake  intake
+	journal operate.Journal
+	spacing time.Duration
+}
+
+// NewBackfill is for snapshots that are spacing apart, at most 15 minutes. The
+// site's daemon must not be running.
+func NewBackfill(s *site.Site, spacing time.Duration) (*Backfill, error) {
+	if s.DataDir == "" {
+		return nil, errNoDataDir
+	}
+	b := &Backfill{intake: newIntake(s, false), spacing: spacing}
+	var err error
+	if b.writer, err = newWriter(context.Background(), s, b.intake.sampler.columns, spacing); err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+// Add records the next moment, which stands for one spacing from its time on.
+func (b *Backfill) Add(snap *site.Snapshot, decision engine.Decision) error {
+	b.intake.observe(snap, decision, b.journal.Note(decision), b.spacing)
+	if s := &b.intake.sampler; len(s.pieces)*len(s.columns) < mostCells/2 && len(b.intake.diary.statements) < mostStatements/2 {
+		return nil
+	}
+	return b.commit()
+}
+
+// Act records an operator's action.
+func (b *Backfill) Act(action operate.Action) { b.intake.diary.act(action) }
+
+func (b *Backfill) commit() error {
+	ctx, waiting := context.Background(), b.intake.batch()
+	err := b.writer.commit(ctx, waiting)
+	b.intake.done(waiting)
+	for more := true; more && err == nil; {
+		more, err = b.writer.prune(ctx, waiting.seen)
+	}
+	return err
+}
+
+// Close ends the last moment, and writes what remains.
+func (b *Backfill) Close() error {
+	b.intake.diary.interrupt(b.intake.seen.Add(b.spacing))
+	return errors.Join(b.commit(), b.writer.Close())
+}
+
+// Act records an action that an operator took while no daemon ran. It does
+// nothing for a site without a data_dir.
+func Act(ctx context.Context, s *site.Site, action operate.Action) error {
+	if s.DataDir == "" {
+		return nil
+	}
+	db, err := create(ctx, s)
+	if err != nil {
+		return err
+	}
+	var d diary
+	d.act(action)
+	err = transact(ctx, db.writer, func(tx *sql.Tx) error { return newSession(ctx, tx).run(d.statements) })
+	return errors.Join(err, db.Close())
+}

@@ -1,0 +1,153 @@
+package history
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/ems/engine"
+	"example.com/ems/engine/site"
+	"example.com/ems/sdk"
+)
+
+// A flow is one of the site's energy totals: the integral of one of its powers.
+type flow struct {
+	name, point string
+	sign        float64 // only power of this sign counts; 0 for all
+}
+
+var flows = []flow{
+	{"import", "grid_power", 1}, {"export", "grid_power", -1}, {"pv", "pv_power", 0}, {"load", "load_power", 0},
+	{"charge", "battery_power", -1}, {"discharge", "battery_power", 1},
+}
+
+// series names what the flow is kept as. Without a dot, that is no point's name.
+func (f flow) series() string {
+	if f.sign == 0 {
+		return "site." + f.point
+	}
+	return f.name
+}
+
+// A column is a series that is being recorded.
+type column struct {
+	name, unit string
+	ref        site.Ref
+	storage    int // if not -1, what was sent to this storage is recorded instead
+	sign       float64
+	gauge      *gauge
+	odometer   *odometer
+}
+
+func columnsOf(s *site.Site) []column {
+	var columns []column
+	listed := map[site.Ref]bool{}
+	add := func(ref site.Ref, p sdk.Point) {
+		if listed[ref] || p.Poll == sdk.Never {
+			return
+		}
+		c := column{name: ref.String(), unit: p.Unit, ref: ref, storage: -1}
+		if _, standard := sdk.Standard(p.Name); standard && strings.HasSuffix(p.Name, "_energy") && (ref.Device == nil || ref.Device.Physical()) {
+			c.odometer = new(odometer)
+		} else if slices.ContainsFunc(flows, func(f flow) bool { return f.point == p.Name }) {
+			c.gauge = new(gauge)
+		}
+		columns, listed[ref] = append(columns, c), true
+	}
+	for _, p := range s.Catalog().Points {
+		add(site.Ref{Point: p.Name}, p)
+	}
+	for _, f := range flows {
+		if f.sign != 0 {
+			columns = append(columns, column{name: f.series(), unit: "W", ref: site.Ref{Point: f.point}, storage: -1, sign: f.sign, gauge: new(gauge)})
+		}
+	}
+	for i, storage := range s.Storages {
+		ref := site.Ref{Device: storage.Inverter, Point: "dispatch_power"}
+		columns, listed[ref] = append(columns, column{name: ref.String(), unit: "W", storage: i}), true
+	}
+	for _, d := range s.Devices {
+		for _, p := range d.Catalog.Points {
+			_, standard := sdk.Standard(p.Name)
+			if standard && p.Name != "alarms" || d.Name == "price" && (p.Name == "import" || p.Name == "export") {
+				add(site.Ref{Device: d, Point: p.Name}, p)
+			}
+		}
+	}
+	for _, ref := range s.History.Points {
+		p, _ := s.Point(ref) // the site file was checked
+		add(ref, p)
+	}
+	return columns
+}
+
+// A piece is what was sampled within one step of the finest tier, or part of one.
+type piece struct {
+	start int64
+	cells []cell // by column
+	first verdict
+}
+
+// mostCells bounds the memory, at about 12 MB, of samples that wait for the disk.
+const mostCells = 250_000
+
+// A sampler sums up snapshots into pieces.
+type sampler struct {
+	columns []column
+	pieces  []piece
+	sealed  int     // this many pieces have been handed to the writer
+	clock   float64 // seconds recorded
+	peak    float64 // the greatest power seen
+}
+
+// sample takes a snapshot as true for a length of time.
+func (s *sampler) sample(snap *site.Snapshot, decision engine.Decision, length time.Duration) {
+	start := floor(snap.Time.Unix(), finest)
+	if n := len(s.pieces); n == s.sealed || s.pieces[n-1].start != start {
+		if n*len(s.columns) > mostCells {
+			return // the disk has failed for a long time, under an alarm
+		}
+		s.pieces = append(s.pieces, piece{start, make([]cell, len(s.columns)), verdict{snap.Time.UnixMilli(), decision.Commands, decision.Suspended}})
+	}
+	cells, seconds := s.pieces[len(s.pieces)-1].cells, length.Seconds()
+	for i := range s.columns {
+		c := &s.columns[i]
+		if c.storage < 0 {
+			cells[i].add(s.cell(c, snap.Get(c.ref), seconds))
+		} else if c.storage < len(decision.Commands) && decision.Commands[c.storage].Point == "dispatch_power" {
+			cells[i].add(s.cell(c, decision.Commands[c.storage].Sent, seconds))
+		}
+	}
+}
+
+func (s *sampler) cell(c *column, v sdk.Value, seconds float64) cell {
+	x, isNumber := v.Number()
+	switch {
+	case !v.Known():
+		return cell{}
+	case !isNumber:
+		if flag, isFlag := v.Bool(); !isFlag {
+			return cell{seconds: seconds, last: asText(v)}
+		} else if flag {
+			x = 1
+		}
+	case c.odometer != nil:
+		increase, reading := c.odometer.read(x, s.clock, 10*max(s.peak, smallSite))
+		return cell{seconds, increase, sdk.NumberValue(reading)}
+	case c.gauge != nil:
+		seconds = c.gauge.admit(x, seconds)
+		s.peak = max(s.peak, math.Abs(c.gauge.last))
+		if c.sign != 0 {
+			x = max(0, c.sign*x)
+		}
+	}
+	return cell{seconds: seconds, sum: x * seconds}
+}
+
+func asText(v sdk.Value) sdk.Value {
+	if names, ok := v.Names(); ok {
+		return sdk.TextValue(strings.Join(names, " "))
+	}
+	return v
+}
