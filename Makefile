@@ -23,14 +23,20 @@ test:
 interop:
 	go test -count=1 -tags interop -run '^TestInterop' ./...
 
-lint: $(GOLANGCI_LINT)
+lint: $(GOLANGCI_LINT) node_modules
 	$(GOLANGCI_LINT) run ./...
 	GOARCH=arm go build ./cmd/...
 	mypy --strict --ignore-missing-imports $$(git ls-files '*.py')
+	node_modules/.bin/tsc --checkJs
+	node_modules/.bin/eslint
+
+node_modules: package.json package-lock.json
+	npm ci --ignore-scripts --no-audit --no-fund
+	touch $@
 
 $(GOLANGCI_LINT):
 	GOBIN=$(abspath .tools) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
 	mv .tools/golangci-lint $@
 
 clean:
-	rm -rf bin dist .tools
+	rm -rf bin dist .tools node_modules

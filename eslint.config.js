@@ -1,0 +1,25 @@
+import js from "@eslint/js";
+
+const markup = "Text from devices and users must stay text: build elements with h() from dom.js.";
+
+export default [
+  js.configs.recommended,
+  {
+    files: ["internal/web/dashboard/**/*.js"],
+    rules: {
+      "no-undef": "off", // tsc knows the browser's names
+      eqeqeq: "error",
+      "max-lines": ["error", 400],
+      "no-console": "error",
+      "no-eval": "error",
+      "no-new-func": "error",
+      "no-shadow": "error",
+      "no-var": "error",
+      "prefer-const": "error",
+      "no-restricted-properties": [
+        "error",
+        ...["innerHTML", "outerHTML", "insertAdjacentHTML", "setHTMLUnsafe", "write"].map((property) => ({ property, message: markup })),
+      ],
+    },
+  },
+];

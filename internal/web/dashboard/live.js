@@ -1,0 +1,87 @@
+// The site as the event stream last told it, and whether that can still be believed.
+
+import { listen, Refusal } from "./api.js";
+import { setZone } from "./clock.js";
+import { asking } from "./dialog.js";
+import { redraw } from "./dom.js";
+import { signIn } from "./token.js";
+
+/** @import {Site, State, Status} from "./types.js" */
+
+export const live = {
+  /** @type {Site | undefined} */
+  site: undefined,
+  /**
+   * "stalled" is a daemon that answers but makes no new decision; "locked" is one that wants a token.
+   * @type {"connecting" | "live" | "lost" | "stalled" | "locked"}
+   */
+  link: "connecting",
+};
+
+let stream = new AbortController();
+let refusal = "";
+// When the stream last began or spoke, and when it last brought a new decision.
+let heard = 0;
+let decided = 0;
+let answered = false;
+
+/** How long a silence may last, in ms. */
+const patience = () => Math.max(5, 3 * (live.site?.status.cycle ?? 0)) * 1000;
+
+/** @param {typeof live.link} link */
+function setLink(link) {
+  live.link = link;
+  redraw();
+}
+
+/** @param {State} state @param {Status} status */
+function take(state, status) {
+  const last = live.site?.status;
+  [heard, answered] = [performance.now(), true];
+  if (status.cycles !== last?.cycles || status.started !== last.started) decided = heard;
+  live.site = { state, status, now: Date.parse(status.time) };
+  setZone(status.timezone, status.time);
+  setLink(heard - decided > patience() ? "stalled" : "live");
+}
+
+/** Opens the stream, in place of any that is open. */
+export async function connect() {
+  stream.abort();
+  const { signal } = (stream = new AbortController());
+  [heard, answered] = [performance.now(), false];
+  /** @type {State} */
+  let state;
+  const error = await listen(signal, (name, data) => {
+    if (name === "state") state = data;
+    if (name === "status") take(state, data);
+  }).catch((/** @type {unknown} */ failure) => failure);
+  if (signal.aborted) return;
+
+  if (error instanceof Refusal && error.needsToken) {
+    refusal = error.message;
+    setLink("locked");
+    if (!asking()) unlock();
+  } else {
+    setLink("lost");
+    setTimeout(() => signal.aborted || connect(), 1000);
+  }
+}
+
+export async function unlock() {
+  if (await signIn("see this site", refusal)) connect();
+}
+
+// A pulled cable closes nothing: the stream only falls silent.
+setInterval(() => {
+  if (document.hidden || live.link === "locked" || performance.now() - heard < patience()) return;
+  if (live.link !== "stalled" || !answered) setLink("lost");
+  connect();
+}, 500);
+
+// A browser opens six connections to a host. Were hidden tabs to hold them all, "Stop all" would wait for ever.
+document.addEventListener("visibilitychange", () => {
+  if (live.link === "locked") return;
+  setLink("connecting");
+  if (document.hidden) stream.abort();
+  else connect();
+});

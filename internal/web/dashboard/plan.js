@@ -1,0 +1,39 @@
+// The prices, the forecast and the battery's plan for the time to come.
+
+import { chart } from "./chart.js";
+import { minute } from "./clock.js";
+import { h } from "./dom.js";
+import { powerPane, socPane } from "./panes.js";
+import { card, hint, loaded } from "./parts.js";
+import { numberOf, quantity } from "./quantity.js";
+import { resource } from "./resource.js";
+
+/** @import {Pane} from "./chart.js" */
+/** @import {Resource} from "./resource.js" */
+/** @import {Plan} from "./types.js" */
+
+const step = 15 * minute;
+
+/** Nothing is drawn for a site with neither tariff nor forecast. */
+export function planCard() {
+  /** @type {Resource<Plan>} */
+  const plan = resource("plan", 15);
+  if (!plan.data?.steps.length) return null;
+  return card("plan", "Plan and prices ahead", plan.data.currency && hint(`${plan.data.currency} per kWh`), loaded(plan, ({ steps, problems }) => {
+    const times = steps.map((s) => Date.parse(s.time));
+    const column = (/** @type {string} */ name) => steps.map((s) => numberOf(s[name]));
+    /** @type {Pane} */
+    const prices = {
+      series: [
+        { name: "Import", kind: "price", values: column("import_price"), text: quantity, stepped: true, filled: true },
+        { name: "Export", kind: "feed-in", values: column("export_price"), text: quantity, stepped: true },
+      ],
+      tick: quantity, least: 0.01, low: true,
+    };
+    const panes = [powerPane(column), socPane(column), prices];
+    return [
+      chart({ name: "Plan and prices ahead", from: times[0], to: times[times.length - 1] + step, step, times, panes }, "first"),
+      problems.map((problem) => h("p.restraint", {}, problem)),
+    ];
+  }));
+}

@@ -1,0 +1,39 @@
+// "Stop all" takes one press and asks nothing. It is starting again that must be confirmed.
+
+import { change } from "./api.js";
+import { ask, dismiss } from "./dialog.js";
+import { h } from "./dom.js";
+import { icon } from "./icons.js";
+import { attempt } from "./notice.js";
+
+/** @import {Status} from "./types.js" */
+
+function stop() {
+  dismiss();
+  attempt("Stop all is not confirmed", async () => {
+    await change("stop all storages", "PUT", "stop");
+    return "Every storage is ordered to 0 W.";
+  });
+}
+
+function resume() {
+  attempt("Resuming is not confirmed", async () => {
+    const body = h("p", {}, "The overrides and policies take over at once, and may order full power.");
+    if (!(await ask({ title: "Resume all storages?", body, accept: "Resume" }))) return undefined;
+    await change("resume", "DELETE", "stop");
+    return "The storages are back under their policies.";
+  });
+}
+
+/** It is never disabled and never turns into "Resume", so it may be pressed twice, or on old news. */
+export function stopButton() {
+  return h("button.stop", { id: "stop", type: "button", onclick: stop }, icon("stop"), "Stop all");
+}
+
+/** @param {Status} status */
+export function stopBanner(status) {
+  const end = status.stores ? "until you resume" : "until you resume, or the daemon restarts";
+  return status.stop_all && h("div.banner.bad", { id: "stopped" }, icon("stop"),
+    h("p", {}, h("strong", {}, "Stopped. "), `Every storage is ordered to 0 W ${end}.`),
+    h("button", { id: "resume", type: "button", onclick: resume }, "Resume…"));
+}

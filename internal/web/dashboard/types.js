@@ -1,0 +1,70 @@
+// The shapes of the API's answers; openapi.yaml describes each field. Only the type checker reads this file.
+
+/** @typedef {number | boolean | string | string[] | null} Value null is unknown */
+/** @typedef {Record<string, Value>} Values */
+/** @typedef {{min: number, max: number}} Range */
+/** @typedef {{site: Values, devices: Record<string, Values>}} State */
+/** @typedef {{values: Values, error?: string}} Reading */
+/** @typedef {{name: string, type: string, unit: string, class: string, poll: string, description?: string, members?: string[]}} Point */
+/** @typedef {{name: string, policy?: string, file?: string, line?: number}} Rule */
+/** @typedef {{rule: Rule, target: string, reason: string}} Suspension */
+/** @typedef {{source: string, name: string, message?: string, since: string, until?: string | null}} Alarm */
+/** @typedef {{control: string, value: Value, unit?: string, until: string}} Override */
+/** @typedef {{name: string, type: string, unit?: string, value: Value, default: Value, changed: boolean, description?: string}} Param */
+/** @typedef {{device: string, plugin: string, online: boolean, age: number | null, error?: string, writes?: Record<string, number>}} Health */
+/** @typedef {{commands: Command[], suspended?: Suspension[]}} Outcome */
+/** @typedef {{currency: string, problems: string[], steps: (Values & {time: string})[]}} Plan */
+/** @typedef {{step: number, times: string[], series: {point: string, values: Value[]}[], totals: Record<string, number | null>}} History */
+/** @typedef {{control: string, since: string, until: string | null, command: Command, folded?: number, shadow?: boolean}} PastDecision */
+/** @typedef {{time: string, actor: string, kind: string, target?: string, value?: string, error?: string}} Action */
+
+/**
+ * @template T
+ * @typedef {{past?: T[], more?: boolean}} Past newest first
+ */
+
+/**
+ * @typedef {object} Command
+ * @property {string} device
+ * @property {string} point
+ * @property {string} [unit]
+ * @property {boolean} [action]
+ * @property {Rule} rule
+ * @property {{name: string, unit?: string, value: Value}[]} [read]
+ * @property {string} [target]
+ * @property {Value} asked
+ * @property {Rule[]} [beat]
+ * @property {string} [limited_by]
+ * @property {string} [taken_over_for]
+ * @property {string} [held_by]
+ * @property {Value} sent
+ * @property {Value} measured
+ * @property {Range} [allowed]
+ */
+
+/**
+ * @typedef {object} Status
+ * @property {string} name
+ * @property {string} version
+ * @property {string} timezone
+ * @property {string} time
+ * @property {string} started
+ * @property {number} cycle
+ * @property {number} cycles
+ * @property {number} missed_cycles
+ * @property {boolean} shadow
+ * @property {boolean} stop_all
+ * @property {boolean} stores
+ * @property {Values} site
+ * @property {{inverter: string, batteries: string[]}[]} storages
+ * @property {Health[]} devices
+ * @property {Command[]} commands
+ * @property {Suspension[]} suspended
+ * @property {Alarm[]} alarms
+ * @property {Override[]} overrides
+ * @property {Param[]} params
+ */
+
+/** @typedef {{state: State, status: Status, now: number}} Site what a page is drawn from, at the daemon's time */
+
+export {};
