@@ -109,9 +109,20 @@ func concludeFlags(sample sdk.Sample, alarms []string) {
 
 	state := sample["bms_state"]
 	known := state.Known() && sample["bms_protection_word"].Known()
-	sample["charge_allowed"] = onlyIf(known, sdk.BoolValue(!is(state, "disabled", "charge_disabled") && protections&chargeProtections == 0))
-	sample["discharge_allowed"] = onlyIf(known, sdk.BoolValue(!is(state, "disabled", "discharge_disabled") && protections&dischargeProtections == 0))
+	allowed := func(disabled string, bmsBits uint16, own ...string) sdk.Value {
+		tripped := slices.ContainsFunc(own, func(alarm string) bool { return slices.Contains(alarms, alarm) })
+		return onlyIf(known, sdk.BoolValue(!is(state, "disabled", disabled) && protections&bmsBits == 0 && !tripped))
+	}
+	sample["charge_allowed"] = allowed("charge_disabled", chargeProtections, "battery_overvoltage_fault", "battery_overcharge_fault")
+	sample["discharge_allowed"] = allowed("discharge_disabled", dischargeProtections, "battery_undervoltage_fault", "battery_undervoltage_protection_warning")
 
+	// An inverter that has never heard a BMS mirrors zeros, which are no cells at 0 V and 0 °C.
+	if zero := sdk.NumberValue(0); sample["cell_voltage_max"] == zero {
+		sample["cell_voltage_max"], sample["cell_voltage_min"] = sdk.Value{}, sdk.Value{}
+		if sample["cell_temp_max"] == zero && sample["cell_temp_min"] == zero {
+			sample["cell_temp_max"], sample["cell_temp_min"] = sdk.Value{}, sdk.Value{}
+		}
+	}
 	if slices.Contains(alarms, "bms_communication_fault") {
 		// The mirror goes on showing what the BMS said last.
 		for _, name := range []string{

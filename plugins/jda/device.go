@@ -1,6 +1,7 @@
 package jda
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +22,8 @@ const (
 	blindAfter = 3
 	// closeWithin bounds the last write, well inside the time that a plugin has to exit.
 	closeWithin = 1500 * time.Millisecond
+	// mostOrder ends the range of holding 35 and 59, though larger models exist.
+	mostOrder = 500e3
 )
 
 // A device is one open inverter.
@@ -39,6 +42,7 @@ type device struct {
 	// These belong to Read.
 	pulse    pulse
 	failures int
+	system   systemBattery
 
 	commanding chan struct{} // a lock over the rest, which a waiter can give up on
 	dispatcher dispatcher
@@ -110,8 +114,9 @@ func (d *device) poll(ctx context.Context) (sdk.Sample, error) {
 		return nil, err
 	}
 	m, mismatch := d.options.identify(int(wordOf(sample["dtc"])))
-	v.sample, v.rated, v.mismatch = sample, m.rated, mismatch
-	if v.flows, err = d.measure(ctx, sample, m.rated); err != nil {
+	v.sample, v.rated, v.mismatch = sample, cmp.Or(d.options.ratedPower, min(m.rated, mostOrder)), mismatch
+	outOfRange := d.options.dropImpossible(sample, m.rated)
+	if v.flows, err = d.measure(ctx, sample); err != nil {
 		return nil, err
 	}
 
@@ -123,6 +128,9 @@ func (d *device) poll(ctx context.Context) (sdk.Sample, error) {
 	alarms := d.inverterAlarms(sample, d.faultTable(m))
 	concludeFlags(sample, alarms)
 	alarms = slices.Concat(alarms, bmsAlarms(sample), d.dispatcher.alarms(), d.dispatcher.curtailer.alarms(), d.reactive.check.Alarms())
+	if outOfRange {
+		alarms = append(alarms, "above_meter_range")
+	}
 	if mismatch != nil {
 		alarms = append(alarms, "family_mismatch")
 		if last := d.view.Load(); last == nil || last.mismatch == nil {
@@ -147,6 +155,9 @@ func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
 		return err
 	}
 	p, _ := d.catalog.Lookup(cmd.Point)
+	if err := d.interlock(ctx, cmd); err != nil {
+		return err
+	}
 	if !p.Managed {
 		return d.writeSetting(ctx, p, cmd)
 	}

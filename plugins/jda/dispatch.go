@@ -95,7 +95,7 @@ func (d *dispatcher) command(ctx context.Context, cmd sdk.Command) (err error) {
 	case cmd.Cause == sdk.Release, cmd.Cause == sdk.Expire:
 		err = d.release(ctx)
 	case isPower:
-		err = d.holdPower(ctx, want)
+		err = d.holdPower(ctx, want, cmd.Cause == sdk.Set && sdk.PriorityOf(ctx) == sdk.Safety)
 	default:
 		err = d.holdMode(ctx, cmd.Value)
 	}
@@ -103,7 +103,14 @@ func (d *dispatcher) command(ctx context.Context, cmd sdk.Command) (err error) {
 	return err
 }
 
-func (d *dispatcher) holdPower(ctx context.Context, want float64) error {
+func (d *dispatcher) holdPower(ctx context.Context, want float64, forSafety bool) error {
+	// The engine repeats an order that power runs past. Polls may be failing, so look afresh.
+	again := forSafety && d.powered && want == d.want
+	if again {
+		if err := d.block.look(ctx); err != nil {
+			return err
+		}
+	}
 	d.pending = d.pending || want != d.want
 	d.want, d.heldMode, d.powered = want, sdk.Value{}, true
 	offGrid := isTrue(d.view.sample["off_grid"])
@@ -117,7 +124,8 @@ func (d *dispatcher) holdPower(ctx context.Context, want float64) error {
 		}
 	}
 
-	lost := d.ordering && d.lost(d.block.holds(d.order))
+	holds := d.block.holds(d.order)
+	lost := d.ordering && (d.lost(holds) || again && !holds)
 	var order int
 	if !offGrid && !d.reversed.Load() {
 		order = d.nextOrder(sdk.PriorityOf(ctx) == sdk.Safety, lost)

@@ -8,8 +8,7 @@ import (
 )
 
 // measure derives battery and PV power, which each family reports in its own way.
-func (d *device) measure(ctx context.Context, sample sdk.Sample, rated float64) (flows, error) {
-	dropImpossible(sample, rated)
+func (d *device) measure(ctx context.Context, sample sdk.Sample) (flows, error) {
 	sign := d.options.batterySign
 	battery, current := scaled(sample["dc_power"], sign), sample["dc_current"]
 	var pv, ac sdk.Value
@@ -18,7 +17,14 @@ func (d *device) measure(ctx context.Context, sample sdk.Sample, rated float64) 
 		pv, ac = sample["pv1_power"], sample["inverter_power"]
 	case pcs:
 		pv, ac = sdk.NumberValue(0), sample["output_power"]
-		if d.hasPBDs(sample) {
+		switch {
+		case !d.hasPBDs(sample):
+		case d.system.silent(sample):
+			pv = sample["pbd_power"]
+			whole, wholeKnown := battery.Number()
+			watts, known := pv.Number()
+			battery, current = onlyIf(wholeKnown && known, sdk.NumberValue(whole-watts)), onlyIf(watts == 0, current)
+		default:
 			battery, current = scaled(sample["system_battery_power"], sign), sample["system_battery_current"]
 			var err error
 			if pv, err = d.pbdPower(ctx, sample); err != nil {
@@ -53,6 +59,24 @@ func (d *device) hasPBDs(sample sdk.Sample) bool {
 	return d.options.pbds == "true" || d.options.pbds == "auto" && (enabled || reported("pbd_power") || reported("system_battery_power"))
 }
 
+// A systemBattery follows input 228. Firmware that lacks it, or has no PBD enabled,
+// may leave it at 0. Discharge would then pass for PV, and raise its own order.
+type systemBattery struct {
+	enables [2]sdk.Value
+	moved   bool
+}
+
+// silent reports whether it has stayed within a count of 0, as 0xFFFF does too,
+// since the PBD settings last changed.
+func (b *systemBattery) silent(sample sdk.Sample) bool {
+	if enables := [2]sdk.Value{sample["pbd250_enabled"], sample["pbd350_enabled"]}; enables != b.enables {
+		*b = systemBattery{enables: enables}
+	}
+	watts, known := sample["system_battery_power"].Number()
+	b.moved = b.moved || math.Abs(watts) > 100
+	return known && !b.moved
+}
+
 // pbdPower prefers the register for it. Failing that it takes what the PCS draws
 // beyond the battery's power. Those two are read at different moments, so a step
 // of power between them must not pass for PV: the first is read on both sides of
@@ -82,12 +106,18 @@ var mostPossible = map[string]float64{
 	"grid_power": 10, "load_power": 10, "system_battery_power": 10, "pbd_power": 10,
 }
 
-func dropImpossible(sample sdk.Sample, rated float64) {
+// dropImpossible reports whether the grid's or the load's power was among what it dropped.
+func (o options) dropImpossible(sample sdk.Sample, rated float64) (metered bool) {
 	for name, ratings := range mostPossible {
-		if watts, _ := sample[name].Number(); rated > 0 && math.Abs(watts) > ratings*rated {
-			sample[name] = sdk.Value{}
+		most, isMeter := ratings*rated, name == "grid_power" || name == "load_power"
+		if isMeter && o.meterRange > 0 {
+			most = o.meterRange
+		}
+		if watts, _ := sample[name].Number(); most > 0 && math.Abs(watts) > most {
+			sample[name], metered = sdk.Value{}, metered || isMeter
 		}
 	}
+	return metered
 }
 
 func scaled(v sdk.Value, factor float64) sdk.Value {

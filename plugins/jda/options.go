@@ -23,6 +23,7 @@ var families = []string{pcs, hps, hpstl, pbd}
 type options struct {
 	family        string
 	ratedPower    float64 // 0: by the DTC
+	meterRange    float64 // 0: ten ratings
 	writeInterval time.Duration
 	batterySign   float64 // of input 17, on discharge
 	reversed      bool    // the direction register means the opposite
@@ -38,6 +39,7 @@ func readOptions(c sdk.Config) (options, error) {
 	o := options{
 		family:        given.Enum("family", pcs, families...),
 		ratedPower:    given.Quantity("rated_power", 0, "W"),
+		meterRange:    given.Quantity("meter_range", 0, "W"),
 		writeInterval: given.Duration("write_interval", 2*time.Second),
 		batterySign:   1,
 		reversed:      given.Bool("reverse_direction", false),
@@ -55,6 +57,9 @@ func readOptions(c sdk.Config) (options, error) {
 	if has("rated_power") && (o.ratedPower < step || o.ratedPower > 2e6) {
 		given.Fail("rated_power", "%g kW is not from 1 to 2000 kW; write the unit, as in 100kW", o.ratedPower/1000)
 		o.ratedPower = 0
+	}
+	if has("meter_range") && o.meterRange < step {
+		given.Fail("meter_range", "%g kW is under 1 kW; write the unit, as in 2MW", o.meterRange/1000)
 	}
 	if o.writeInterval < 0 || o.writeInterval > time.Minute {
 		given.Fail("write_interval", "%v is not from 0s to 1min", o.writeInterval)

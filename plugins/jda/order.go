@@ -29,6 +29,15 @@ func (b orderBlock) setpoints() []*cell {
 	return append(b.powers(), b.direction)
 }
 
+func (b orderBlock) look(ctx context.Context) error {
+	for _, c := range append(b.setpoints(), b.enabled) {
+		if err := c.look(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // layout returns where an order in kW goes, and the word of its direction.
 func (b orderBlock) layout(kW int) (power *cell, direction int) {
 	if (kW < 0) != b.reversed {

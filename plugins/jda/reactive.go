@@ -23,6 +23,12 @@ func (d *device) commandReactive(ctx context.Context, cmd sdk.Command) error {
 	if vars <= -step {
 		sign = 1
 	}
+	// Else the old magnitude would run the new way for a moment.
+	if last := d.reactive.words; last != nil && last[0] != sign {
+		if err := d.reactive.set(ctx, last[0], 0, fixedReactivePower, 1); err != nil {
+			return err
+		}
+	}
 	return d.reactive.set(ctx, sign, int(math.Abs(vars)/step), fixedReactivePower, 1)
 }
 

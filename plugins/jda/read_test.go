@@ -51,6 +51,11 @@ func TestReadPCS(t *testing.T) {
 			Name: "PBDs that input 152 does not show", Holding: words{19: {1}}, Input: words{17: {200}, 228: {0xFF9C}},
 			Want: points{"battery_power": -10000, "pv_power": 30000},
 		},
+		{Name: "a meter beyond ten ratings", Input: words{19: {0xC568}}, Want: points{"grid_power": nil, "alarms": []string{"above_meter_range"}}},
+		{
+			Name: "one meter for many inverters", Options: map[string]string{"family": "pcs", "meter_range": "2MW"},
+			Input: words{19: {0xC568}, 49: {15000}}, Want: points{"grid_power": 1.5e6, "load_power": 1.5e6, "alarms": []string{}},
+		},
 		{Name: "no bypass cabinet", Holding: words{13: {0}}, Want: points{"grid_power": nil, "load_power": nil}},
 		{
 			Name: "the BMS mirror", Input: words{166: {97}, 171: {0x14FB}, 174: {3412, 3298, 0x0203, 1 << 10, 1 << 0}},

@@ -2,6 +2,7 @@ package jda
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -111,10 +112,31 @@ func (d *device) writeSetting(ctx context.Context, p sdk.Point, cmd sdk.Command)
 	if err = d.registers.SetWords(ctx, p.Name, words...); !refused(err) {
 		return err
 	}
-	// The manual promises only function 06 for these tables.
-	for i, word := range words {
-		if err := d.clients[0].WriteRegister(ctx, uint16(p.Register.Address+i), word); err != nil {
-			return fmt.Errorf("writing %s: %w", p.Name, err)
+	return d.writeSingly(ctx, p, words)
+}
+
+// writeSingly uses function 06, which is all that the manual promises for these
+// tables. If a word is refused, those before it are taken back.
+func (d *device) writeSingly(ctx context.Context, p sdk.Point, words []uint16) error {
+	old, err := d.registers.Words(ctx, p.Name)
+	if err != nil {
+		return err
+	}
+	change := func(i int, from, to []uint16) error {
+		if from[i] == to[i] {
+			return nil
+		}
+		if err := d.clients[0].WriteRegister(ctx, uint16(p.Register.Address+i), to[i]); err != nil {
+			return fmt.Errorf("writing %d to holding %d of %s: %w", to[i], p.Register.Address+i, p.Name, err)
+		}
+		return nil
+	}
+	for i := range words {
+		if err := change(i, old, words); err != nil {
+			for ; i > 0 && refused(err); i-- {
+				err = errors.Join(err, change(i-1, words, old))
+			}
+			return err
 		}
 	}
 	return nil

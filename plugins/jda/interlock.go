@@ -1,0 +1,46 @@
+package jda
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"example.com/ems/sdk"
+)
+
+var (
+	// After one of these the driver may be unable to write, and the inverter has no timer to end an order.
+	strandingSettings = []string{"station_number", "rs485_address", "rs485_rate", "model_setting", "hardware_choice", "factory_reset"}
+	// These start power by the inverter's own logic, and the manual does not say that an order prevails.
+	rivalSettings = []string{"forced_charge_enabled", "dc_source_mode", "droop.enabled"}
+)
+
+// interlock refuses a write that would put power beyond the guard's reach.
+func (d *device) interlock(ctx context.Context, cmd sdk.Command) error {
+	strands := slices.Contains(strandingSettings, cmd.Point)
+	rivals := slices.Contains(rivalSettings, cmd.Point) && isTrue(cmd.Value)
+	starts := cmd.Point == "power_on" && isTrue(cmd.Value)
+	if !d.options.takesOrders() || !strands && !rivals && !starts {
+		return nil
+	}
+	if err := d.lock(ctx); err != nil {
+		return err
+	}
+	defer d.unlock()
+	if starts && d.dispatcher.powered {
+		return nil
+	}
+	block := d.dispatcher.block
+	if err := block.look(ctx); err != nil {
+		return err
+	}
+	kW, _ := block.shown()
+	switch {
+	case rivals && block.enabled.word != 0:
+		return fmt.Errorf("%s was not written: in EMS mode it could move power past the guard; hold a `mode` first", cmd.Point)
+	case kW != 0:
+		return fmt.Errorf("%s was not written: the inverter has an order of %d kW, which nothing would then watch; "+
+			"bring it to 0 W or hold a `mode` first", cmd.Point, max(kW, -kW))
+	}
+	return nil
+}
