@@ -44,7 +44,9 @@ func Values(out io.Writer, catalog sdk.Catalog, values sdk.Sample) {
 	order := make(map[string][]int, len(values))
 	for name := range values {
 		block, _, _ := strings.Cut(name, "[")
-		order[name] = slices.Concat([]int{place[block]}, indexes(name), []int{place[operate.Pattern(name)]})
+		at := indexes(name)
+		member := min(len(at), 1)
+		order[name] = slices.Concat([]int{place[block]}, at[:member], []int{place[operate.Pattern(name)]}, at[member:])
 	}
 
 	var rows [][]string

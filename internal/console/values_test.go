@@ -14,6 +14,7 @@ func TestValues(t *testing.T) {
 		{Name: "soc", Type: sdk.Number, Unit: "%"},
 		{Name: "pile[].soc", Type: sdk.Number, Unit: "%"},
 		{Name: "pile[].serial", Type: sdk.Text},
+		{Name: "pile[].module_serial[]", Type: sdk.Text},
 		{Name: "pile[].cell_voltage[]", Type: sdk.Number, Unit: "V"},
 		{Name: "alarms", Type: sdk.Names},
 	}}
@@ -23,12 +24,13 @@ func TestValues(t *testing.T) {
 		"alarms": sdk.NamesValue(), "soc": {}, "pile[10].soc": number(51), "pile[2].soc": number(50),
 		"pile[2].serial":          sdk.TextValue("A\x1b[2J\nB"),
 		"pile[2].cell_voltage[1]": number(3.3), "pile[2].cell_voltage[2]": number(3.125), "pile[2].cell_voltage[3]": {},
-		"pile[10].cell_voltage[17]": number(3.2),
+		"pile[10].cell_voltage[17]": number(3.2), "pile[2].module_serial[1]": sdk.TextValue("M1"),
 	})
 	want := `alarms                     none
 soc                        unknown
 pile[2].soc                50 %
 pile[2].serial             A�[2J B
+pile[2].module_serial[1]   M1
 pile[10].soc               51 %
 pile[10].cell_voltage[17]  3.2 V
 

@@ -6,6 +6,7 @@ import (
 	"context"
 	_ "embed"
 	"errors"
+	"slices"
 	"sync"
 
 	"example.com/ems/sdk"
@@ -31,7 +32,10 @@ var (
 	registers = sync.OnceValue(func() *regmap.Map {
 		return regmap.MustLoad("registers.csv", registersCSV, regmap.Options{MaxGap: 32})
 	})
-	points = sync.OnceValue(func() []sdk.Point { return append(ownPoints(), registers().Points()...) })
+	points = sync.OnceValue(func() []sdk.Point {
+		system, piles := ownPoints()
+		return slices.Concat(system, registers().Points(), piles)
+	})
 )
 
 // Describe implements [sdk.Driver].
@@ -51,8 +55,7 @@ func (Driver) Open(_ context.Context, c sdk.Config) (sdk.Device, error) {
 }
 
 // ownPoints lists the points that are no row of the map.
-func ownPoints() []sdk.Point {
-	var system, piles []sdk.Point
+func ownPoints() (system, piles []sdk.Point) {
 	for _, name := range concluded {
 		p, ok := sdk.Standard(name)
 		if !ok {
@@ -76,5 +79,5 @@ func ownPoints() []sdk.Point {
 		Name: "pile[]." + moduleSerial + "[]", Counts: []int{mostPiles, mostModules}, Type: sdk.Text, Poll: sdk.Demand,
 		Description: "The module's serial number, read with function 0x14",
 	})
-	return append(system, piles...)
+	return system, piles
 }
