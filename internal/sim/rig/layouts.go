@@ -23,7 +23,7 @@ func Workshop(config sim.Config) *Rig {
 	r.AddAlpha("alpha",
 		sim.InverterSpec{Rated: 10_000, Loss: 0.03, Lag: time.Second, PVShare: 0.2},
 		sim.BatterySpec{Capacity: 20_000, Cells: 96}, alphaess.Options{})
-	r.addPair("", pairPower, 0, modbustest.RTU)
+	r.addPair("", 0, modbustest.RTU)
 	r.AddUZ("uz", sim.BatterySpec{Capacity: 10_240}, uzenergy.Options{})
 	return r
 }
@@ -34,20 +34,18 @@ func Workshop(config sim.Config) *Rig {
 func Pairs(config sim.Config, n int) *Rig {
 	r := New(config)
 	for i := 1; i <= n; i++ {
-		rated := float64(pairPower)
-		if i == 1 && n > 10 {
-			// The driver believes a meter only up to ten times its inverter's rating.
-			rated *= 10
-		}
-		r.addPair(strconv.Itoa(i), rated, 1/float64(n), modbustest.TCP)
+		r.addPair(strconv.Itoa(i), 1/float64(n), modbustest.TCP)
+	}
+	if n > 5 {
+		r.Device("pcs1").Keys["meter_range"] = kilowatts(2 * pairPower * float64(n))
 	}
 	return r
 }
 
 const pairPower = 50_000
 
-func (r *Rig) addPair(suffix string, rated, pvShare float64, framing modbustest.Framing) {
+func (r *Rig) addPair(suffix string, pvShare float64, framing modbustest.Framing) {
 	bms := r.AddPylontech("bms"+suffix, pylontech.Battery(2, 14), pylontech.Options{Piles: 2})
-	inverter := sim.InverterSpec{Rated: rated, Loss: 0.03, Lag: 500 * time.Millisecond, PVShare: pvShare}
-	r.AddJDA("pcs"+suffix, inverter, jda.Options{Framing: framing}, bms).Storage["max_power"] = kilowatts(pairPower)
+	inverter := sim.InverterSpec{Rated: pairPower, Loss: 0.03, Lag: 500 * time.Millisecond, PVShare: pvShare}
+	r.AddJDA("pcs"+suffix, inverter, jda.Options{Framing: framing}, bms)
 }
