@@ -19,7 +19,7 @@ func (d *Decider) recordStorages(decision *Decision, outcomes []dispatch.Outcome
 			Device: storage.Inverter.Name, Point: "dispatch_power", Unit: "W", Rule: fallbackRule,
 			LimitedBy: outcome.LimitedBy, TakenOverFor: outcome.TakenOverFor, HeldBy: outcome.HeldBy,
 			Measured: outcome.Measured, Allowed: &allowed[i],
-			device: storage.Inverter.Index, safety: outcome.Safety,
+			device: storage.Inverter.Index, safety: outcome.Safety, again: outcome.Again,
 		}
 		if outcome.Winner != nil {
 			d.credit(c, outcome.Winner)

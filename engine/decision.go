@@ -45,8 +45,8 @@ type Command struct {
 	// Allowed is the guard's range for a storage, and nil for any other control.
 	Allowed *sdk.Range `json:"allowed,omitempty"`
 
-	device int
-	safety bool
+	device        int
+	safety, again bool
 }
 
 // A Rule is a policy's rule, or one of the engine's own, which have no Policy:

@@ -104,13 +104,21 @@ func (r *runner) inherit() {
 	r.setWants(r.unchecked)
 }
 
+// hold takes the engine's orders. The same ones again say that power is running
+// past its order, so the driver gets another Set.
 func (r *runner) hold(orders []*proto.Order) {
+	before := r.unchecked
 	r.unchecked = nil
 	for _, o := range orders {
 		r.unchecked = append(r.unchecked, decodeOrder(o))
 	}
 	if r.points != nil && !r.config.ReadOnly {
 		r.setWants(r.unchecked)
+		for _, c := range r.controls {
+			if c.want.point == dispatchPower && c.want.safety && slices.Equal(before, r.unchecked) {
+				c.inForce = false
+			}
+		}
 		r.kick()
 	}
 }

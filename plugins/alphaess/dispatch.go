@@ -132,10 +132,11 @@ func (d *dispatcher) command(ctx context.Context, cmd sdk.Command) error {
 	if !d.active && !d.reactive {
 		return d.release(ctx)
 	}
-	return d.hold(ctx)
+	return d.hold(ctx, cmd.Cause == sdk.Set && sdk.PriorityOf(ctx) == sdk.Safety)
 }
 
-func (d *dispatcher) hold(ctx context.Context) error {
+// hold writes an order for safety even if it is unchanged: the engine repeats one that power runs past.
+func (d *dispatcher) hold(ctx context.Context, forSafety bool) error {
 	now, seen := d.news()
 	if now.offGrid && d.order.mode != ownLogic {
 		if !d.engaged {
@@ -143,7 +144,7 @@ func (d *dispatcher) hold(ctx context.Context) error {
 		}
 		return errors.Join(errOffGrid, d.release(ctx))
 	}
-	lost := d.lost(seen)
+	lost := d.lost(seen) || forSafety
 	now.disputed = len(d.check.Alarms()) > 0
 	words, refusal := d.block.encode(ctx, d.order, now)
 	if refusal != nil {

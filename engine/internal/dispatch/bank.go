@@ -97,19 +97,30 @@ func (r *round) keepGridLimits() {
 		return
 	}
 	allowed := guard.Grid(r.site.Grid, r.demand)
-	var total float64
-	for i := range r.units {
-		total += r.units[i].expected
-	}
-	for i := len(r.units) - 1; i >= 0 && !allowed.Holds(total); i-- {
-		if u := &r.units[i]; u.Ordered {
-			total -= u.expected
-			if power, by := allowed.Less(total).Clamp(u.expected); by != "" {
-				u.cut(power/u.delivery.gain(), by)
+	for _, direction := range [...]float64{1, -1} {
+		var total float64
+		for i := range r.units {
+			total += r.units[i].atWorst(direction)
+		}
+		for i := len(r.units) - 1; i >= 0 && total*direction > 0 && !allowed.Holds(total); i-- {
+			if u := &r.units[i]; u.Ordered && u.expected*direction > 0 {
+				total -= u.expected
+				if power, by := allowed.Less(total).Clamp(u.expected); by != "" {
+					u.cut(power/u.delivery.gain(), by)
+				}
+				total += u.expected
 			}
-			total += u.expected
 		}
 	}
+}
+
+// atWorst is a storage's part in pushing the grid one way. One that runs the
+// other way earns credit only for what it is measured to do.
+func (u *unit) atWorst(direction float64) float64 {
+	if u.expected*direction >= 0 {
+		return u.expected
+	}
+	return span{min(u.expected, 0), max(u.expected, 0)}.nearest(u.measured)
 }
 
 // cut lowers an order that has been settled, unless nothing limits it.

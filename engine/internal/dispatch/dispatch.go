@@ -50,7 +50,10 @@ type memory struct {
 	last     lastOrder
 	delivery delivery
 	excess   excess
+	uneven   uneven
 	takeover takeover
+
+	overrunAt time.Time // from when it has run past its order, or the order was last repeated
 }
 
 // An Outcome is the decision for one storage.
@@ -63,6 +66,7 @@ type Outcome struct {
 	Ordered      bool
 	Power        float64
 	Safety       bool // the order falls to keep a limit, and must not wait
+	Again        bool // it is not being followed, and must be written anew
 	LimitedBy    string
 	TakenOverFor string // the limit that its own logic broke
 	HeldBy       string // what keeps the last order standing, though another is wanted
@@ -132,5 +136,6 @@ func (d *Dispatcher) Dispatch(snap *site.Snapshot, intents []*policy.Intent, pre
 	r.smooth()
 	r.keepBankLimits()
 	r.keepGridLimits()
+	r.insist()
 	return r.finish()
 }

@@ -114,7 +114,9 @@ func TestWhatIsSentLiesInsideTheGuardsRange(t *testing.T) {
 func checkOrders(t *testing.T, r *rig, seed uint64) (running int) {
 	t.Helper()
 	const rounding = 1e-3
-	holds := func(allowed guard.Range, x float64) bool { return x >= allowed.Min-rounding && x <= allowed.Max+rounding }
+	holds := func(allowed guard.Range, x float64) bool {
+		return x >= allowed.Min-rounding && x <= allowed.Max+rounding
+	}
 	snap := r.model.Snapshot(r.now)
 	discharge, charge := map[*site.Device]float64{}, map[*site.Device]float64{}
 	var total, ownLogic float64

@@ -50,6 +50,7 @@ type unit struct {
 
 	verdict  guard.Verdict
 	measured float64 // 0 if unknown
+	drawn    float64 // from its batteries, by their own readings
 	// The guard, then the limits above the rule that claims the storage, narrow
 	// box, which bounds an order, and own, which bounds its own logic.
 	box, own guard.Range
@@ -104,6 +105,10 @@ func (d *Dispatcher) newRound(snap *site.Snapshot, prev State) *round {
 func (r *round) observe(u *unit) {
 	u.verdict = r.Judge(r.snap, u.Storage)
 	u.OffGrid = u.verdict.OffGrid
+	if len(u.Batteries) > 1 {
+		u.uneven.watch(r.snap, u.Storage, u.verdict.BMS, r.period)
+		u.uneven.derate(&u.verdict)
+	}
 
 	atBattery := r.snap.Battery(u.Storage, "battery_power")
 	var offered bool
@@ -119,10 +124,11 @@ func (r *round) observe(u *unit) {
 	} else {
 		u.delivery.pause()
 	}
-	u.Short = u.delivery.capped
+	u.Short = u.delivery.capped && u.last.power != 0
 	if !atBattery.Known() {
 		atBattery = u.Measured
 	}
+	u.drawn, _ = atBattery.Number()
 	u.Exceeded = u.excess.watch(r.now, u.verdict, atBattery, u.last, u.step)
 
 	u.box, u.own = u.verdict.Order, guard.Unbounded()

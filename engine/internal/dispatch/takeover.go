@@ -150,6 +150,10 @@ func (r *round) considerTakeover(u *unit, bms, rules guard.Range) {
 	case u.blind():
 		t.begin(r.now, u.verdict.BMS.MaxBy, followsLoad, 0)
 		return
+	case u.Exceeded != "" && brokeBMS == "" && (len(u.bank) == 1 || !u.Measured.Known()):
+		// The BMS shows what the inverter's own readings do not.
+		t.beginForBMS(r.now, u.Exceeded, followsLoad, u.drawn)
+		return
 	case !u.Measured.Known() || brokeBMS == "" && brokeRule == "":
 		t.outside = time.Time{}
 		return
@@ -174,7 +178,11 @@ func (r *round) considerTakeover(u *unit, bms, rules guard.Range) {
 		t.begin(r.now, brokeRule, was, u.measured)
 		return
 	}
-	t.begin(r.now, brokeBMS, was, u.measured)
+	t.beginForBMS(r.now, brokeBMS, was, u.measured)
+}
+
+func (t *takeover) beginForBMS(now time.Time, by string, was habit, power float64) {
+	t.begin(now, by, was, power)
 	t.bms, t.bound = true, math.Inf(1)
 }
 

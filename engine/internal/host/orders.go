@@ -28,7 +28,7 @@ func (h *Host) Apply(orders []Order) {
 		switch s := d.supervisor; {
 		case d.Config.ReadOnly:
 		case !o.Action:
-			d.next = append(d.next, order)
+			d.next, d.holdDue = append(d.next, order), d.holdDue || o.Again
 		case len(s.actions) < mostActions:
 			s.actions = append(s.actions, client.Action{Order: order, Device: o.Device, Deadline: h.applied.Add(actionLife)})
 		}

@@ -46,4 +46,5 @@ type Order struct {
 	Value  sdk.Value
 	Action bool
 	Safety bool
+	Again  bool // send it though it is unchanged
 }
