@@ -24,6 +24,7 @@ func newRootCommand() *cobra.Command {
 		newCheckCommand(),
 		newFleetCommand(),
 		newDemoCommand(),
+		newInitCommand(),
 		newExportCommand(),
 		newParamCommand(),
 		newPluginCommand(),

@@ -1,0 +1,118 @@
+// Package starter writes a first site file for some devices.
+package starter
+
+import (
+	"cmp"
+	_ "embed"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"text/template"
+
+	"example.com/ems/sdk/text"
+)
+
+//go:embed site.yaml.tmpl
+var layout string
+
+// mostDevices keeps the made-up addresses within one network.
+const mostDevices = 100
+
+// names gives each plugin's first device its name.
+var names = map[string]string{"alphaess": "alpha", "jda": "pcs", "pylontech": "bms", "uzenergy": "uz", "modbus": "meter"}
+
+// Plugins lists the plugins that a site can be started with.
+func Plugins() []string { return slices.Sorted(maps.Keys(names)) }
+
+// A Site is what the user has chosen.
+type Site struct {
+	// Devices are each a plugin's name, with its link after "=" if that is known.
+	Devices []string
+	Family  string // of the JDA inverters
+	DataDir string
+}
+
+type device struct {
+	Name, Plugin, Link string
+	MadeUp             bool // the link
+}
+
+type storage struct {
+	Inverter, Battery string
+	ModeOnly          bool
+}
+
+// File returns the commented site file.
+func (s Site) File() (string, error) {
+	if families := []string{"pcs", "hps", "hpstl"}; !slices.Contains(families, s.Family) {
+		return "", fmt.Errorf("--family takes %s, not %q", strings.Join(families, ", "), s.Family)
+	}
+	devices, err := s.devices()
+	if err != nil {
+		return "", err
+	}
+	of := func(plugins ...string) (found []string) {
+		for _, plugin := range plugins {
+			for _, d := range devices {
+				if d.Plugin == plugin {
+					found = append(found, d.Name)
+				}
+			}
+		}
+		return found
+	}
+
+	var storages []storage
+	for _, name := range of("alphaess") {
+		storages = append(storages, storage{Inverter: name})
+	}
+	batteries := of("pylontech", "uzenergy")
+	for i, name := range of("jda") {
+		entry := storage{Inverter: name, ModeOnly: s.Family == "hpstl"}
+		if i < len(batteries) {
+			entry.Battery = batteries[i]
+		}
+		storages = append(storages, entry)
+	}
+
+	var file strings.Builder
+	err = template.Must(template.New("site").Parse(layout)).Execute(&file, map[string]any{
+		"Family": s.Family, "DataDir": s.DataDir, "Devices": devices, "Storages": storages,
+		"Meter":    cmp.Or(of("modbus", "alphaess", "jda")...),
+		"Dispatch": slices.ContainsFunc(storages, func(s storage) bool { return !s.ModeOnly }),
+		"UZ":       len(of("uzenergy")) > 0,
+	})
+	return file.String(), err
+}
+
+func (s Site) devices() ([]device, error) {
+	if len(s.Devices) == 0 || len(s.Devices) > mostDevices {
+		return nil, fmt.Errorf("name 1 to %d devices after the file, each by its plugin: %s", mostDevices, strings.Join(Plugins(), ", "))
+	}
+	var devices []device
+	seen, ports := map[string]int{}, 0
+	for i, choice := range s.Devices {
+		plugin, link, _ := strings.Cut(choice, "=")
+		d := device{Name: names[plugin], Plugin: plugin, Link: link, MadeUp: link == ""}
+		if d.Name == "" {
+			return nil, fmt.Errorf("%q is not one of %s%s", plugin, strings.Join(Plugins(), ", "), text.Suggest(plugin, Plugins()))
+		}
+		if seen[plugin]++; seen[plugin] > 1 {
+			d.Name += strconv.Itoa(seen[plugin])
+		}
+		switch {
+		case !d.MadeUp:
+		case plugin == "uzenergy":
+			d.Link = fmt.Sprintf("socketcan://can%d", seen[plugin]-1)
+		case plugin == "jda", plugin == "modbus":
+			d.Link = fmt.Sprintf("rtu:///dev/ttyUSB%d", ports)
+			ports++
+		default:
+			d.Link = fmt.Sprintf("tcp://192.0.2.%d:502", 10+i)
+		}
+		devices = append(devices, d)
+	}
+	return devices, nil
+}
