@@ -3,14 +3,22 @@ LDFLAGS := -s -w -X example.com/ems/internal/version.stamp=$(VERSION)
 # The folder with the field captures and measured data that `make interop` reads.
 EMS_FIELD_DATA ?= $(abspath ../shared)
 GOLANGCI_LINT := .tools/golangci-lint-v2.15.0
+NFPM := .tools/nfpm-v2.48.0
+ARCHES ?= amd64 arm64 armv7
 
 export CGO_ENABLED := 0
 export EMS_FIELD_DATA
 
-.PHONY: build demo test interop lint clean
+.PHONY: build install dist demo test interop bench lint clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+
+install:
+	go install -ldflags '$(LDFLAGS)' ./cmd/...
+
+dist: $(NFPM)
+	VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' NFPM=$(NFPM) ARCHES='$(ARCHES)' packaging/dist.sh
 
 demo: build
 	bin/ems demo $(ARGS)
@@ -22,6 +30,14 @@ test:
 # Needs the Debian packages in .ci/packages.
 interop:
 	go test -count=1 -tags interop -run '^TestInterop' ./...
+
+# Takes about nine minutes, and needs Node.js and an idle machine. ARGS=--help lists the ways to run less.
+bench: bench/nodered/node_modules
+	go run ./bench $(ARGS)
+
+bench/nodered/node_modules: bench/nodered/package.json bench/nodered/package-lock.json
+	cd bench/nodered && npm ci --ignore-scripts --no-audit --no-fund
+	touch $@
 
 lint: $(GOLANGCI_LINT) node_modules
 	$(GOLANGCI_LINT) run ./...
@@ -38,5 +54,9 @@ $(GOLANGCI_LINT):
 	GOBIN=$(abspath .tools) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
 	mv .tools/golangci-lint $@
 
+$(NFPM):
+	GOBIN=$(abspath .tools) go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(lastword $(subst -, ,$@))
+	mv .tools/nfpm $@
+
 clean:
-	rm -rf bin dist .tools node_modules
+	rm -rf bin dist .tools node_modules bench/nodered/node_modules

@@ -22,4 +22,5 @@ export default [
       ],
     },
   },
+  { files: ["bench/nodered/*.js"], languageOptions: { sourceType: "commonjs" } },
 ];
