@@ -120,5 +120,7 @@ func (c *checker) cleanExit(ctx context.Context) (string, error) {
 	if s, err = c.start(ctx); err != nil {
 		return "", err
 	}
+	// A plugin learns of the engine's end from its stream, and an answer shows that the stream has arrived.
+	_, _ = s.Describe(ctx, sdk.Config{})
 	return "exits when told to, and when the engine is gone", s.abandon()
 }
