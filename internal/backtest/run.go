@@ -25,6 +25,8 @@ type Options struct {
 	Foresight bool    // the planner knows all load, PV and prices
 	// Progress, unless nil, is told now and then what part of the run is done.
 	Progress func(done float64)
+	// Observe, unless nil, is shown each step's decision, and the site once it has followed.
+	Observe func(*site.Snapshot, engine.Decision)
 }
 
 // A run is one site's way through the data.
@@ -34,6 +36,7 @@ type run struct {
 	decider  *engine.Decider
 	state    engine.State
 	decision engine.Decision
+	observe  func(*site.Snapshot, engine.Decision)
 
 	storages []*storage
 	banks    []*bank
@@ -77,7 +80,7 @@ func newRun(s *site.Site, options Options) (*run, error) {
 	if s.Grid.Meter == nil {
 		return nil, fmt.Errorf("%s has no device that offers grid_power, so its policies could not see the load", s.Path)
 	}
-	r := &run{site: s, model: site.NewModel(s)}
+	r := &run{site: s, model: site.NewModel(s), observe: options.Observe}
 	var err error
 	if r.storages, r.banks, err = newStorages(s, options.SOC); err != nil {
 		return nil, err
@@ -106,6 +109,10 @@ func (r *run) step(start, end time.Time) {
 		decided = start.Add(settling)
 	}
 	r.decide(decided)
+	if r.observe != nil {
+		r.poll(decided)
+		r.observe(r.model.Snapshot(decided), r.decision)
+	}
 	for done := 0.0; ; {
 		hours := min(whole-done, untilLimit(r.storages))
 		for _, u := range r.storages {
@@ -131,9 +138,7 @@ func (r *run) decide(now time.Time) {
 	// order ends, the site gets a second look, at what that logic then does.
 	for look, released := 0, true; look < 2 && released; look++ {
 		settle(r.storages, r.load-r.pv)
-		for _, d := range r.devices {
-			d.report(r.model, now)
-		}
+		r.poll(now)
 		r.seer.feed(r.model, now, r.load, r.pv)
 		r.decision, r.state = r.decider.Decide(r.model.Snapshot(now), engine.Operator{}, before)
 
@@ -145,6 +150,12 @@ func (r *run) decide(now time.Time) {
 		}
 	}
 	settle(r.storages, r.load-r.pv)
+}
+
+func (r *run) poll(now time.Time) {
+	for _, d := range r.devices {
+		d.report(r.model, now)
+	}
 }
 
 func (r *run) batteryPower() (power float64) {

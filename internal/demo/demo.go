@@ -59,12 +59,16 @@ func Run(ctx context.Context, out io.Writer, options Options) (err error) {
 		return err
 	}
 	d, err := daemon.Open(ctx, path, daemon.Options{Log: options.Log})
-	if ctx.Err() != nil && err != nil {
-		return nil // stopped while starting
-	} else if err != nil {
-		return err
+	if err != nil {
+		return unlessStopped(ctx, err)
 	}
 	defer d.Close()
+	var soc float64
+	if options.Profile == nil {
+		if soc, err = inventPast(ctx, d.Desk().Site(), time.Now()); err != nil {
+			return unlessStopped(ctx, err)
+		}
+	}
 	token, err := daemon.Token(d.Desk().Site(), false)
 	if err != nil {
 		return err
@@ -81,15 +85,24 @@ func Run(ctx context.Context, out io.Writer, options Options) (err error) {
 	if options.Profile != nil {
 		n.say("\nLoad and PV follow the profile, at %g times real time.\n", options.Speed)
 	} else {
+		n.say("The dashboard's past is these policies' backtest on a made-up month.\n")
 		n.play(ctx, scenes, options.Pause, options.Patience)
 		if ctx.Err() == nil {
-			ordinaryDay(r, time.Now())
+			ordinaryDay(r, time.Now(), soc)
 			n.say("\nThe tour is over. From here the site has an ordinary day, by this machine's clock.\n")
 		}
 	}
 	n.follow(ctx)
 	_, _ = fmt.Fprintln(out, "\nStopping: every storage gets its fallback, and the demo's files are removed.")
 	return nil
+}
+
+// unlessStopped drops an error that only says that the user stopped the demo while it started.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
 }
 
 const introduction = `A simulated workshop, controlled by the real engine through the four real plugins.

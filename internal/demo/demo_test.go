@@ -44,7 +44,7 @@ func TestTour(t *testing.T) {
 		`3/5 `, `pcs.dispatch_power = -10 kW, by "charge a flat battery".*\n +because bms.force_charge = true`,
 		`4/5 `, `pcs.mode = battery_first, by "refill the rack on sunshine".*\n +because bms.soc = 20 %`,
 		`5/5 `, `uz.force_heating = true, by "warm the cells".*\n +because uz.cell_temp_min = [0-4] °C`,
-		`The tour is over`,
+		`uz.heating = true`, `The tour is over`,
 	} {
 		at := regexp.MustCompile(want).FindStringIndex(rest)
 		if at == nil {

@@ -65,7 +65,7 @@ func (n *narrator) play(ctx context.Context, scenes []scene, pause, patience tim
 				return
 			}
 			state := n.desk.State()
-			switch shown := s.outcome(decision); {
+			switch shown := s.outcome(decision, state); {
 			case told:
 			case shown != nil && atRest(decision, state.Site, n.plant.State()):
 				told = true

@@ -35,6 +35,7 @@ func writeSite(dir string, r *rig.Rig, listen string) (string, error) {
 		listen = freeOf("127.0.0.1:8080", "127.0.0.1:0")
 	}
 	r.Site["name"] = "demo workshop"
+	r.Device("alpha").Storage["capacity"], r.Device("pcs").Storage["capacity"] = "20kWh", "99kWh"
 	path := filepath.Join(dir, "site.yaml")
 	content := fmt.Sprintf("%s%s\nhttp: {listen: %q}\ndata_dir: data\n", r.SiteFile(), policies, listen)
 	return path, errors.Join(

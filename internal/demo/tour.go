@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"example.com/ems/engine"
+	"example.com/ems/internal/operate"
 	"example.com/ems/internal/sim"
 	"example.com/ems/internal/sim/rig"
 	"example.com/ems/sdk"
@@ -18,7 +19,7 @@ type scene struct {
 	// shows picks the commands that the scene is about.
 	shows func(engine.Command) bool
 	// settled reports whether the plant has followed the last of them.
-	settled func(engine.Command) bool
+	settled func(engine.Command, operate.State) bool
 	// watch names the points that tell the outcome, besides the site's flows.
 	watch []string
 }
@@ -27,19 +28,19 @@ type scene struct {
 const coarse = 2000
 
 func tour(r *rig.Rig) []scene {
-	plant, rack, pcs, uz := r.Plant, r.Device("bms").Battery, r.Device("pcs").Inverter, r.Device("uz").Battery
+	plant, rack, uz := r.Plant, r.Device("bms").Battery, r.Device("uz").Battery
 	return []scene{{
 		title:   "Self-consumption",
 		story:   "The workshop draws 30 kW, and the sun gives 10 kW.",
 		stage:   func() { plant.SetLoad(30_000); plant.SetPV(10_000) },
 		shows:   by("cover the load"),
-		settled: func(engine.Command) bool { return math.Abs(plant.State().Grid) < coarse/2 },
+		settled: func(engine.Command, operate.State) bool { return math.Abs(plant.State().Grid) < coarse/2 },
 	}, {
 		title:   "A BMS limit clamps the policy",
 		story:   "The rack's BMS cuts its discharge limit to 8 A.",
 		stage:   func() { rack.SetLimits(rack.Spec().MaxChargeCurrent, 8) },
 		shows:   by("cover the load"),
-		settled: func(c engine.Command) bool { return strings.Contains(c.LimitedBy, "BMS") },
+		settled: func(c engine.Command, _ operate.State) bool { return strings.Contains(c.LimitedBy, "BMS") },
 		watch:   []string{"bms.max_discharge_current", "bms.battery_current"},
 	}, {
 		title: "A forced charge",
@@ -49,27 +50,31 @@ func tour(r *rig.Rig) []scene {
 			rack.SetSOC(4)
 		},
 		shows:   by("charge a flat battery"),
-		settled: func(engine.Command) bool { return rack.State().Power < -coarse },
+		settled: func(engine.Command, operate.State) bool { return rack.State().Power < -coarse },
 		watch:   []string{"bms.battery_power"},
 	}, {
 		title:   "A JDA mode change",
 		story:   "The rack is back at 20 %, and the sun comes out with 55 kW.",
 		stage:   func() { rack.SetSOC(20); plant.SetPV(55_000) },
 		shows:   by("refill the rack on sunshine"),
-		settled: func(engine.Command) bool { return pcs.State().Order.Mode == sim.BatteryFirst },
+		settled: reads("pcs", "mode", sdk.TextValue("battery_first")),
 		watch:   []string{"pcs.mode"},
 	}, {
 		title:   "UZ heating",
 		story:   "Frost cools the UZ battery to 2 °C.",
 		stage:   func() { uz.SetTemperature(2) },
 		shows:   by("warm the cells"),
-		settled: func(engine.Command) bool { return uz.State().Heating },
+		settled: reads("uz", "heating", sdk.BoolValue(true)),
 		watch:   []string{"uz.heating"},
 	}}
 }
 
 func by(rule string) func(engine.Command) bool {
 	return func(c engine.Command) bool { return c.Rule.Name == rule }
+}
+
+func reads(device, point string, want sdk.Value) func(engine.Command, operate.State) bool {
+	return func(_ engine.Command, state operate.State) bool { return state.Devices[device][point] == want }
 }
 
 // atRest reports whether the inverters have followed their orders and the
@@ -88,9 +93,9 @@ func near(v sdk.Value, watts float64) bool {
 }
 
 // outcome returns the commands that s is about, once they have taken effect.
-func (s scene) outcome(decision engine.Decision) []engine.Command {
+func (s scene) outcome(decision engine.Decision, state operate.State) []engine.Command {
 	shown := slices.DeleteFunc(slices.Clone(decision.Commands), func(c engine.Command) bool { return !s.shows(c) })
-	if len(shown) == 0 || !s.settled(shown[len(shown)-1]) {
+	if len(shown) == 0 || !s.settled(shown[len(shown)-1], state) {
 		return nil
 	}
 	return shown
