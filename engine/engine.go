@@ -121,7 +121,7 @@ func (e *Engine) Operate(operator Operator) {
 func (e *Engine) Feed(device *site.Device, values sdk.Sample, at time.Time) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.model.Set(device, values, at)
+	e.model.Fed(device, values, at)
 }
 
 // Watch has points read at every poll, as those that policies read are.

@@ -1,10 +1,13 @@
 package engine
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 
 	"example.com/ems/engine/site"
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
 )
 
 // Policies describes the policies in force.
@@ -38,7 +41,23 @@ func (e *Engine) Policies() Policies {
 	for _, param := range set.Params() {
 		p.Params = append(p.Params, Param{param.Name, param.Type, param.Unit, param.Value, param.Description})
 	}
+	p.Warnings = append(p.Warnings, strayParams(e.site.MQTT.Commands.Params, p.Params)...)
 	return p
+}
+
+// strayParams warns of parameters that are allowed over MQTT, but that no policy
+// has. That is no error, since policies are reloaded and the list is not.
+func strayParams(allowed map[string]site.Position, params []Param) (warnings []string) {
+	var names []string
+	for _, p := range params {
+		names = append(names, p.Name)
+	}
+	for _, name := range slices.Sorted(maps.Keys(allowed)) {
+		if !slices.Contains(names, name) {
+			warnings = append(warnings, fmt.Sprintf("%s: no policy has a parameter %q%s", allowed[name], name, text.Suggest(name, names)))
+		}
+	}
+	return warnings
 }
 
 // ParseParam reads a value for a policy's parameter, such as "40kW".

@@ -50,11 +50,11 @@ func (l *loader) readPV(n *yamlfile.Node) {
 	l.site.PV = l.devices(n, func(at *yamlfile.Node, d *Device) { needPoint(at, d, "pv_power") })
 }
 
-// offering leaves out what no plugin serves: a forecast of PV is no PV.
+// offering leaves out what is no equipment: a forecast of PV is no PV.
 func (l *loader) offering(point string) []*Device {
 	var found []*Device
 	for _, d := range l.site.Devices {
-		if d.Plugin != "" && d.Offers(point) {
+		if d.Physical() && d.Offers(point) {
 			found = append(found, d)
 		}
 	}

@@ -28,14 +28,22 @@ func (s Secret) Read() (string, error) {
 	if s.File != "" {
 		var err error
 		if value, err = text.ReadFile(s.File, 4096); err != nil {
-			return "", fmt.Errorf("%s: %w", s.Position, err)
+			return "", s.locate(err)
 		}
 		place = s.File
 	}
 	if value = strings.TrimSpace(value); value == "" {
-		return "", fmt.Errorf("%s: %s is empty", s.Position, place)
+		return "", s.locate(fmt.Errorf("%s is empty", place))
 	}
 	return value, nil
+}
+
+// locate leaves alone the error of a secret that a flag names.
+func (s Secret) locate(err error) error {
+	if s.Position == (Position{}) {
+		return err
+	}
+	return fmt.Errorf("%s: %w", s.Position, err)
 }
 
 func readSecret(n *yamlfile.Node) Secret {

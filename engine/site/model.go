@@ -51,6 +51,11 @@ func NewModel(s *Site) *Model {
 		}
 		m.devices[d.Index].cells = cells
 	}
+	for _, input := range s.MQTT.Inputs {
+		if c := m.cell(input.Device, input.Point); c != nil {
+			c.life = input.MaxAge
+		}
+	}
 	for _, storage := range s.Storages {
 		for _, d := range storage.Batteries {
 			i := slices.IndexFunc(m.batteries, func(b battery) bool { return b.Device == d })
@@ -83,6 +88,14 @@ func newCell(d *Device, p sdk.Point) *cell {
 // values go on ageing.
 func (m *Model) Set(d *Device, values sdk.Sample, at time.Time) {
 	m.devices[d.Index].heard = at
+	m.Fetched(d, values, at)
+}
+
+// Fed is Set for values that may be older than d's others, which they do not age.
+func (m *Model) Fed(d *Device, values sdk.Sample, at time.Time) {
+	if r := &m.devices[d.Index]; at.After(r.heard) {
+		r.heard = at
+	}
 	m.Fetched(d, values, at)
 }
 

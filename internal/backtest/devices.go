@@ -48,7 +48,7 @@ func (r *run) newDevices() ([]*device, error) {
 		devices = append(devices, &device{Device: d, constant: sdk.Sample{}, sample: sdk.Sample{}})
 	}
 	for _, d := range devices {
-		if d.Plugin != "" {
+		if d.Physical() {
 			r.wire(d)
 		}
 	}

@@ -112,7 +112,7 @@ func standIn(s *site.Site, d *site.Device) (catalog sdk.Catalog) {
 		}
 	}
 	vacant := func(point string) bool {
-		return !slices.ContainsFunc(s.Devices, func(other *site.Device) bool { return other.Plugin != "" && other.Offers(point) })
+		return !slices.ContainsFunc(s.Devices, func(other *site.Device) bool { return other.Physical() && other.Offers(point) })
 	}
 	offer(true, "online alarms")
 	offer(s.Grid.Meter == d || s.Grid.Meter == nil && vacant("grid_power"), "grid_power grid_frequency")

@@ -55,7 +55,7 @@ func newPlant(s *site.Site) *plant {
 	p := &plant{site: s, model: site.NewModel(s), orders: make([]float64, len(s.Storages))}
 	for _, d := range s.Devices {
 		stand := device{Device: d, usual: sdk.Sample{}, given: map[string]change{}, sample: sdk.Sample{}}
-		if d.Plugin != "" {
+		if d.Physical() {
 			for name, v := range healthy {
 				if point, ok := d.Catalog.Lookup(name); ok {
 					stand.usual[name] = nearestPossible(v, point)

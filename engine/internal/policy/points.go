@@ -100,7 +100,7 @@ func (c *scope) read(n *ast.MemberNode) term {
 // the built-ins, but never inside a shipped policy.
 func (c *scope) device(p path) *site.Device {
 	d := c.site.Device(p.owner)
-	if d != nil && p.at.source.shipped && (d.Plugin != "" || p.owner == "storage") {
+	if d != nil && p.at.source.shipped && (d.Physical() || p.owner == "storage") {
 		return nil
 	}
 	return d
