@@ -13,6 +13,7 @@ import (
 	"example.com/ems/engine"
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/history"
+	"example.com/ems/internal/mqtt"
 	"example.com/ems/internal/operate"
 	"example.com/ems/internal/outlook"
 	"example.com/ems/internal/version"
@@ -35,6 +36,7 @@ type Daemon struct {
 	desk    *operate.Desk
 	history *history.Recorder // nil without a data_dir
 	outlook *outlook.Runner
+	bridge  *mqtt.Bridge // nil without a broker
 	servers servers
 }
 
@@ -61,6 +63,7 @@ func Open(ctx context.Context, path string, options Options) (_ *Daemon, err err
 	d.engine.Watch(s.History.Points...)
 	d.desk = operate.New(d.engine, operate.Options{Shadow: options.Shadow, Dir: s.DataDir, Record: d.record})
 	d.outlook = outlook.NewRunner(s, slog.New(slog.NewTextHandler(d.log.StandardWriter(&hclog.StandardLoggerOptions{}), nil)))
+	d.bridge = d.newBridge()
 	if err := d.servers.open(web.New(web.Sources{Desk: d.desk, Outlook: d.outlook, History: d.history}), s.HTTP, d.home, d.log); err != nil {
 		return nil, err
 	}
@@ -82,6 +85,9 @@ func (d *Daemon) Run(ctx context.Context) {
 	tasks.Go(func() { d.reloadOnChange(ctx) })
 	tasks.Go(func() { d.tellSystemd(ctx) })
 	tasks.Go(func() { d.outlook.Run(ctx, d.history.Past, d.feedOutlook) })
+	if d.bridge != nil {
+		tasks.Go(func() { d.bridge.Run(ctx) })
+	}
 	recording, endRecording := context.WithCancel(context.WithoutCancel(ctx))
 	defer endRecording() // after the last decision
 	tasks.Go(func() { d.history.Run(recording) })
@@ -105,6 +111,9 @@ func (d *Daemon) Close() {
 // publish runs on the control loop, so nothing in it may wait.
 func (d *Daemon) publish(snap *site.Snapshot, decision engine.Decision) {
 	d.outlook.Observe(snap)
+	if d.bridge != nil {
+		d.bridge.Observe(snap)
+	}
 	changes := d.desk.Publish(decision)
 	d.history.Observe(snap, decision, changes)
 	logChanges(d.log, changes)

@@ -1,0 +1,46 @@
+package daemon
+
+import (
+	"context"
+	"encoding/json"
+
+	"example.com/ems/internal/history"
+	"example.com/ems/internal/mqtt"
+)
+
+// newBridge returns nil for a site without a broker.
+func (d *Daemon) newBridge() *mqtt.Bridge {
+	config := d.engine.Site().MQTT
+	if len(config.Broker.Endpoints) == 0 {
+		return nil
+	}
+	options := mqtt.Options{Desk: d.desk, Engine: d.engine, Record: d.record, Log: d.log.Named("mqtt")}
+	if config.RecordStep != 0 {
+		options.Outbox = outbox{d.history, history.Cursor{Name: "mqtt", Step: config.RecordStep}}
+	}
+	return mqtt.New(options)
+}
+
+// An outbox is the history beyond a cursor.
+type outbox struct {
+	history *history.Recorder
+	cursor  history.Cursor
+}
+
+func (o outbox) Unsent(ctx context.Context, limit int) (payloads [][]byte, sent func() error, err error) {
+	db, err := o.history.DB(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	records, err := db.Records(ctx, o.cursor, limit)
+	if err != nil {
+		return nil, nil, err
+	}
+	payloads = make([][]byte, len(records))
+	for i, record := range records {
+		if payloads[i], err = json.Marshal(record); err != nil {
+			return nil, nil, err
+		}
+	}
+	return payloads, func() error { return db.Advance(ctx, o.cursor, records[len(records)-1]) }, nil
+}

@@ -1,0 +1,126 @@
+// Package mqtt connects one site to a broker: it publishes what the site does,
+// and takes inputs and commands.
+//
+// The control loop hands it nothing to send. It looks at the desk whenever the
+// broker is ready for more, and takes interval records from history, so a slow or
+// absent broker costs neither time nor memory.
+package mqtt
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/mqtt/wire"
+	"example.com/ems/internal/operate"
+	"example.com/ems/sdk"
+)
+
+const (
+	shortestPause = time.Second
+	longestPause  = time.Minute
+	// A connection that lasts this long was sound, and its loss is no alarm by itself.
+	soundTime = 90 * time.Second
+)
+
+// Desk is the part of an [operate.Desk] that MQTT can reach. It has no way to
+// write a setting or a service point.
+type Desk interface {
+	Site() *site.Site
+	State() operate.State
+	Status() operate.Status
+	Param(name string) (operate.Param, error)
+	SetParam(actor, name, value string) error
+	ResetParam(actor, name string) error
+	SetOverride(actor, control string, value sdk.Value, length time.Duration) (operate.Override, error)
+	ClearOverride(actor, control string) error
+}
+
+// Engine takes inputs and alarms.
+type Engine interface {
+	Feed(device *site.Device, values sdk.Sample, at time.Time)
+	SetAlarm(name string, cause error)
+}
+
+// Options are what a Bridge works with.
+type Options struct {
+	Desk   Desk
+	Engine Engine
+	Outbox Outbox // nil if no records are sent
+	// Record is told of commands that are refused before they reach the desk.
+	Record func(operate.Action)
+	Log    hclog.Logger
+}
+
+// A Bridge keeps one site on its broker.
+type Bridge struct {
+	Options
+	config   site.MQTT
+	topics   wire.Topics
+	tick     time.Duration // how often to look for news
+	inputs   *inputs
+	energy   energyMeter
+	answered []wire.Reply // the last few, for commands that come twice
+}
+
+// New returns the bridge of a site that has a broker.
+func New(options Options) *Bridge {
+	s := options.Desk.Site()
+	return &Bridge{
+		Options: options, config: s.MQTT, topics: wire.Site(s.MQTT.Prefix, s.Name),
+		tick: min(time.Second, s.MQTT.Interval), inputs: newInputs(s, options.Engine),
+	}
+}
+
+// Observe counts energy. It is called on the control loop, and does not wait.
+func (b *Bridge) Observe(snap *site.Snapshot) { b.energy.add(snap) }
+
+// Run connects, and connects again, until ctx ends.
+func (b *Bridge) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	tasks.Go(func() { b.inputs.watch(ctx, b.tick) })
+
+	pause, brief := shortestPause, 0 // brief counts short connections in a row
+	for {
+		s, err := b.connect(ctx)
+		if err == nil {
+			began := time.Now()
+			b.Log.Info("connected to the broker", "address", s.conn.Address, "topics", string(b.topics)+"/#")
+			err = s.run(ctx, brief >= 3)
+			if brief++; time.Since(began) >= soundTime {
+				pause, brief = shortestPause, 0
+			}
+		}
+		switch {
+		case ctx.Err() != nil:
+			return
+		case s == nil:
+			b.Engine.SetAlarm("mqtt", err)
+		case brief >= 3:
+			b.Engine.SetAlarm("mqtt", fmt.Errorf("%w, again and again; is another site named %q too?", err, b.Desk.Site().Name))
+		default:
+			b.Log.Warn(err.Error())
+		}
+		// At random, so that a fleet does not come back all at once.
+		if !sleep(ctx, pause/2+rand.N(pause/2)) {
+			return
+		}
+		pause = min(2*pause, longestPause)
+	}
+}
+
+// sleep reports false if ctx ended first.
+func sleep(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return true
+	}
+}
