@@ -67,7 +67,12 @@ func Launch(ctx context.Context, path, sha256 string, log hclog.Logger) (*Plugin
 		return nil, p.process.explain(path, err)
 	case <-ctx.Done():
 		p.process.kill()
-		go func() { <-connected; <-p.process.ended() }()
+		go func() {
+			if err := <-connected; err == nil {
+				p.hangUp()
+			}
+			p.process.ended()
+		}()
 		if errors.Is(ctx.Err(), context.Canceled) {
 			return nil, ctx.Err()
 		}
