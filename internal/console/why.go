@@ -7,13 +7,12 @@ import (
 	"time"
 
 	"example.com/ems/engine"
-	"example.com/ems/internal/history"
 	"example.com/ems/internal/operate"
 	"example.com/ems/sdk"
 )
 
 // Why writes the reason for each control in plain lines.
-func Why(out io.Writer, e history.Explanation) {
+func Why(out io.Writer, e operate.Explanation) {
 	clock := func(t time.Time) string {
 		if t = t.In(e.Time.Location()); t.Format(time.DateOnly) == e.Time.Format(time.DateOnly) {
 			return t.Format(time.TimeOnly)

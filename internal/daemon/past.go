@@ -10,6 +10,7 @@ import (
 	"example.com/ems/engine"
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/history"
+	"example.com/ems/internal/operate"
 	"example.com/ems/sdk"
 )
 
@@ -26,7 +27,7 @@ func OpenHistory(ctx context.Context, path string) (*history.DB, time.Time, erro
 
 // Why explains a site's decision at a time as an operator writes it, or now if
 // that is "". A control or a device, unless "", narrows the answer.
-func Why(ctx context.Context, path, control, at string) (e history.Explanation, err error) {
+func Why(ctx context.Context, path, control, at string) (e operate.Explanation, err error) {
 	if at == "" || at == "now" {
 		e, err = whyNow(ctx, path)
 	} else {
@@ -41,13 +42,13 @@ func Why(ctx context.Context, path, control, at string) (e history.Explanation, 
 	return e, checkControl(ctx, path, control)
 }
 
-func whyNow(ctx context.Context, path string) (history.Explanation, error) {
+func whyNow(ctx context.Context, path string) (operate.Explanation, error) {
 	client, err := Find(path)
 	if errors.Is(err, ErrNotRunning) {
 		err = fmt.Errorf("%w, or ask about the past with --at", err)
 	}
 	if err != nil {
-		return history.Explanation{}, err
+		return operate.Explanation{}, err
 	}
 	status, err := client.Status(ctx)
 	if err == nil && status.Cycles == 0 {
@@ -56,13 +57,13 @@ func whyNow(ctx context.Context, path string) (history.Explanation, error) {
 	if zone, unknown := time.LoadLocation(status.Timezone); unknown == nil {
 		status.Time = status.Time.In(zone)
 	}
-	return history.Present(status), err
+	return status.Explain(), err
 }
 
-func whyAt(ctx context.Context, path, when string) (history.Explanation, error) {
+func whyAt(ctx context.Context, path, when string) (operate.Explanation, error) {
 	db, now, err := OpenHistory(ctx, path)
 	if err != nil {
-		return history.Explanation{}, err
+		return operate.Explanation{}, err
 	}
 	defer db.Close()
 	at, err := history.ParseTime(when, now)
@@ -70,7 +71,7 @@ func whyAt(ctx context.Context, path, when string) (history.Explanation, error) 
 		err = fmt.Errorf("%s is still to come; it is now %s", at.Format(time.DateTime), now.Format(time.DateTime))
 	}
 	if err != nil {
-		return history.Explanation{}, err
+		return operate.Explanation{}, err
 	}
 	if _, err := Find(path); err == nil {
 		db.Await(ctx, at)

@@ -65,7 +65,7 @@ func (d *diary) note(decision engine.Decision, changes operate.Changes, last tim
 		changes = new(operate.Journal).Note(decision)
 	}
 	for _, c := range changes.Commands {
-		suspended := slices.DeleteFunc(slices.Clone(decision.Suspended), func(s engine.Suspension) bool { return !concerns(s, c) })
+		suspended := slices.DeleteFunc(slices.Clone(decision.Suspended), func(s engine.Suspension) bool { return !operate.Concerns(s, c) })
 		d.change(c.Control(), change{at: now, verdict: verdict{Commands: []engine.Command{c}, Suspended: suspended}})
 	}
 	for _, control := range changes.Released {

@@ -17,8 +17,11 @@ import (
 	"example.com/ems/sdk/text"
 )
 
-// headings are the names that `ems backtest` looks for, in the order of their columns.
-var headings = [][2]string{{"site.load_power", "load"}, {"site.pv_power", "pv"}, {"price.import", "price"}, {"price.export", "export_price"}}
+// headings lists the first columns, under the names that `ems backtest` looks for.
+var headings = [][2]string{
+	{"site.load_power", "load"}, {"site.pv_power", "pv"}, {"price.import", "price"}, {"price.export", "export_price"},
+	{"site.grid_power", "grid_power"}, {"site.battery_power", "battery_power"}, {"site.soc", "soc"},
+}
 
 // Export writes the site's points, and then any others given, as CSV. A step of 0
 // is the finest that is kept of the whole span.

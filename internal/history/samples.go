@@ -48,11 +48,9 @@ func (d directory) check(points []string) error {
 	return nil
 }
 
-// sitePoints lists the stored `site.` points, in the catalog's order.
+// sitePoints lists the stored `site.` points, in alphabetical order.
 func (d directory) sitePoints() []string {
-	names := slices.DeleteFunc(slices.Collect(maps.Keys(d)), func(name string) bool { return !strings.HasPrefix(name, "site.") })
-	slices.SortFunc(names, func(a, b string) int { return int(d[a].id - d[b].id) })
-	return names
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(d)), func(name string) bool { return !strings.HasPrefix(name, "site.") })
 }
 
 // ids gives 0, which no series has, for a name that is not stored.

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -66,12 +65,3 @@ func (v *verdict) Scan(stored any) error {
 }
 
 func (v verdict) time() time.Time { return time.UnixMilli(v.Time) }
-
-// concerns reports whether a suspended rule would have competed for c's control.
-func concerns(s engine.Suspension, c engine.Command) bool {
-	device, point, _ := strings.Cut(s.Target, ".")
-	if c.Allowed != nil {
-		return device == "site" || device == c.Device && (point == "dispatch_power" || point == "mode")
-	}
-	return device == c.Device && point == c.Point
-}

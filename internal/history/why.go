@@ -6,54 +6,11 @@ import (
 	"database/sql"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"example.com/ems/engine"
 	"example.com/ems/internal/operate"
 )
-
-// An Explanation says why each control was what it was at one time.
-type Explanation struct {
-	Time      time.Time           `json:"time"`
-	Shadow    bool                `json:"shadow"`
-	Controls  []Reason            `json:"controls"`
-	Suspended []engine.Suspension `json:"suspended"`
-	Alarms    []operate.Alarm     `json:"alarms"`
-}
-
-// A Reason is the command for one control.
-type Reason struct {
-	Control string         `json:"control"`
-	Since   time.Time      `json:"since,omitzero"` // when it came to be held for this reason, if that is known
-	Sampled time.Time      `json:"sampled"`        // the time of the command's amounts
-	Command engine.Command `json:"command"`
-}
-
-// Present explains what a running daemon has decided.
-func Present(status operate.Status) Explanation {
-	e := Explanation{status.Time, status.Shadow, []Reason{}, status.Suspended, status.Alarms}
-	for _, c := range status.Commands {
-		e.Controls = append(e.Controls, Reason{Control: c.Control(), Sampled: status.Time, Command: c})
-	}
-	return e
-}
-
-// Only keeps what concerns a control or a device. A `site.` control concerns every storage.
-func (e Explanation) Only(name string) Explanation {
-	device, point, _ := strings.Cut(name, ".")
-	e.Controls = slices.DeleteFunc(slices.Clone(e.Controls), func(r Reason) bool {
-		if device == "site" && !slices.Contains([]string{"", "grid_power", "dispatch_power", "battery_power"}, point) {
-			return true
-		}
-		return (point != "" || r.Command.Device != device) && !concerns(engine.Suspension{Target: name}, r.Command)
-	})
-	e.Suspended = slices.DeleteFunc(slices.Clone(e.Suspended), func(s engine.Suspension) bool {
-		return s.Target != name && !strings.HasPrefix(s.Target, name+".") &&
-			!slices.ContainsFunc(e.Controls, func(r Reason) bool { return concerns(s, r.Command) })
-	})
-	return e
-}
 
 // seen returns the time of the last decision that is recorded.
 func (db *DB) seen(ctx context.Context) (time.Time, error) {
@@ -73,8 +30,8 @@ func (db *DB) Await(ctx context.Context, at time.Time) {
 }
 
 // Why explains a past time, with the actions that rules ran in the minute before it.
-func (db *DB) Why(ctx context.Context, at time.Time) (Explanation, error) {
-	e := Explanation{at.In(db.zone), false, []Reason{}, []engine.Suspension{}, []operate.Alarm{}}
+func (db *DB) Why(ctx context.Context, at time.Time) (operate.Explanation, error) {
+	e := operate.Explanation{Time: at.In(db.zone), Controls: []operate.Reason{}, Suspended: []engine.Suspension{}, Alarms: []operate.Alarm{}}
 	seen, err := db.seen(ctx)
 	if err != nil {
 		return e, err
@@ -102,13 +59,13 @@ func (db *DB) Why(ctx context.Context, at time.Time) (Explanation, error) {
 	for _, d := range slices.Backward(entries.Past) {
 		if held := d.Until == nil && alive || d.Until != nil && (d.Until.After(moment) || d.Until.Equal(moment) && moment.Equal(seen)); held || d.Command.Action {
 			running = running || held
-			e.add(d, sample)
+			explain(&e, d, sample)
 		}
 	}
 	if !running {
 		return e, db.nothingAt(ctx, e.Time, seen)
 	}
-	slices.SortStableFunc(e.Controls, func(a, b Reason) int {
+	slices.SortStableFunc(e.Controls, func(a, b operate.Reason) int {
 		return cmp.Compare(sample.place(a.Control), sample.place(b.Control))
 	})
 	alarms, err := db.Alarms(ctx, Span{moment.Add(-time.Millisecond), moment.Add(time.Millisecond)}, NoLimit)
@@ -118,13 +75,13 @@ func (db *DB) Why(ctx context.Context, at time.Time) (Explanation, error) {
 	return e, err
 }
 
-// add takes the newer of an entry and a sample of the whole decision.
-func (e *Explanation) add(d Decision, sample verdict) {
-	r := Reason{d.Control, d.Since, d.Since, d.Command}
+// explain adds the newer of an entry and a sample of the whole decision.
+func explain(e *operate.Explanation, d Decision, sample verdict) {
+	r := operate.Reason{Control: d.Control, Since: d.Since, Sampled: d.Since, Command: d.Command}
 	switch i := sample.place(d.Control); {
 	case d.Command.Action:
 	case !sample.time().After(d.Since):
-		e.Suspended = append(slices.DeleteFunc(e.Suspended, func(s engine.Suspension) bool { return concerns(s, d.Command) }), d.Suspended...)
+		e.Suspended = append(slices.DeleteFunc(e.Suspended, func(s engine.Suspension) bool { return operate.Concerns(s, d.Command) }), d.Suspended...)
 	case i == len(sample.Commands):
 		return // it was flapping, and released just then
 	default:
@@ -134,7 +91,7 @@ func (e *Explanation) add(d Decision, sample verdict) {
 		}
 	}
 	e.Shadow = d.Shadow
-	e.Controls = append(slices.DeleteFunc(e.Controls, func(earlier Reason) bool { return earlier.Control == r.Control }), r)
+	e.Controls = append(slices.DeleteFunc(e.Controls, func(earlier operate.Reason) bool { return earlier.Control == r.Control }), r)
 }
 
 // place returns the index of a control's command, or their number if it has none.
