@@ -9,7 +9,7 @@ ARCHES ?= amd64 arm64 armv7
 export CGO_ENABLED := 0
 export EMS_FIELD_DATA
 
-.PHONY: build install dist demo test interop bench lint clean
+.PHONY: build install dist demo test soak interop bench lint clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -26,6 +26,10 @@ demo: build
 # The tests build and run the binaries, which the cache of `go test` cannot see.
 test:
 	go test -count=1 ./...
+
+# The fault campaign for 30 simulated site-days; see docs/safety.md.
+soak:
+	GOGC=400 go test -count=1 -timeout 0 -v -cpu 1 -run 'TestCampaign$$' ./engine -campaign.seeds 120 -campaign.time 6h
 
 # Needs the Debian packages in .ci/packages.
 interop:

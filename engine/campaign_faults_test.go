@@ -54,7 +54,7 @@ func once(do func(*campaign, *rig.Device)) func(*campaign, *rig.Device, time.Dur
 var faults = []fault{
 	{"goes silent", isInverter, toggle((*campaign).silence), severs},
 	{"goes silent", func(d *rig.Device) bool { return !isInverter(d) }, toggle((*campaign).silence), hinders},
-	{"freezes", hasPulse, toggle(func(_ *campaign, d *rig.Device, on bool) { d.SetFrozen(on) }), hinders},
+	{"freezes", hasPulse, toggle((*campaign).freeze), hinders},
 	{"drops its connection", isDevice, once(func(c *campaign, d *rig.Device) { c.rig.Disconnect(d) }), hinders},
 	{"restarts", isDevice, once(func(c *campaign, d *rig.Device) { d.Restart(); c.rig.Disconnect(d) }), hinders},
 	{"ignores writes", isInverter, toggle(func(_ *campaign, d *rig.Device, on bool) { d.SetIgnoreWrites(on) }), severs},
@@ -124,6 +124,12 @@ var faults = []fault{
 	}, halts},
 }
 
+// freeze spares a device that the engine has only just met: a counter is called
+// stuck only once it has been seen to move.
+func (c *campaign) freeze(d *rig.Device, on bool) {
+	d.SetFrozen(on && time.Since(c.startedAt) > 10*time.Second)
+}
+
 // silence counts, since a power cut may overlap a device's own silence.
 func (c *campaign) silence(d *rig.Device, on bool) {
 	if c.silenced[d]--; on {
@@ -139,6 +145,9 @@ func (c *campaign) interrupt(*rig.Device, time.Duration) (restart func()) {
 	return func() {
 		<-stopped
 		c.stopped, c.operator.Overrides = nil, nil
+		for _, d := range c.rig.Devices {
+			d.SetFrozen(false) // see freeze
+		}
 		c.start(campaignPolicies)
 		c.startedAt = time.Now()
 	}
@@ -169,7 +178,6 @@ func (c *campaign) overwrite(d *rig.Device) {
 type strike struct {
 	*fault
 	device *rig.Device
-	began  time.Time
 	until  time.Time
 	mend   func()
 }
@@ -183,7 +191,7 @@ func (s strike) String() string {
 
 // strikeOne starts a fault that fits the site and is not under way already.
 func (c *campaign) strikeOne() {
-	s := strike{fault: &faults[c.random.IntN(len(faults))], began: time.Now()}
+	s := strike{fault: &faults[c.random.IntN(len(faults))]}
 	if s.on != nil {
 		if s.device = pick(c, c.rig.Devices); !s.on(s.device) {
 			c.strikeOne()

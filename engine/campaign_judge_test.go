@@ -106,9 +106,7 @@ func (c *campaign) uncovered(d *rig.Device) bool {
 	// Such an inverter charges its battery with whatever PV it does not pass on.
 	dcCoupled := d.Plugin == "jda" && d.Inverter.Spec().PVShare > 0
 	out := c.silenced[d] > 0 || slices.ContainsFunc(c.strikes, func(s strike) bool {
-		const firstLook = 10 * time.Second // a counter is called stuck only once it has been seen to move
 		return s.harm == severs && (s.device == nil || s.device == d) ||
-			s.name == "freezes" && s.began.Sub(c.startedAt) < firstLook ||
 			dcCoupled && s.device == d && (s.name == "freezes" || s.name == "falls short")
 	})
 	c.stranded[d] = c.halted && (c.stranded[d] || out)
@@ -139,6 +137,9 @@ func (c *campaign) judge() error {
 			l.since = time.Now().Add(-glance)
 		}
 		late := time.Since(l.since) - c.lag
+		if late > 0 && late%(4*time.Second) == 0 {
+			c.trace()
+		}
 		if c.tally.slowest = max(c.tally.slowest, late); late > reactionTime {
 			return fmt.Errorf("%s: exceeded for %v", l.name, time.Since(l.since))
 		}

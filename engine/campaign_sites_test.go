@@ -69,7 +69,7 @@ func maxPower(inverter *rig.Device) float64 { return 0.7 * inverter.Inverter.Spe
 
 func (l layout) newRig(seed uint64, lag time.Duration) *rig.Rig {
 	meter := sim.MeterSpec{Noise: l.size / 500, Period: glance, Delay: time.Duration(seed%4) * 250 * time.Millisecond}
-	r := rig.New(sim.Config{Seed: seed, Tick: glance / 2, Meter: meter})
+	r := rig.New(sim.Config{Seed: seed, Tick: glance, Meter: meter})
 	l.build(r, lag)
 	for key, limit := range map[string]float64{"import_limit": l.importLimit, "export_limit": l.exportLimit} {
 		if limit > 0 {

@@ -19,10 +19,9 @@ import (
 )
 
 var (
-	firstSeed  = flag.Uint64("campaign.seed", 0, "the first seed")
-	seeds      = flag.Uint64("campaign.seeds", uint64(len(layouts)), "how many seeds to run; each is one site")
-	siteTime   = flag.Duration("campaign.time", 2*roundTime, "how long each site runs, in virtual time")
-	traceSteps = flag.Bool("campaign.trace", false, "add each decision and the plant's powers to a failure's story")
+	firstSeed = flag.Uint64("campaign.seed", 0, "the first seed")
+	seeds     = flag.Uint64("campaign.seeds", uint64(len(layouts)), "how many seeds to run; each is one site")
+	siteTime  = flag.Duration("campaign.time", 2*roundTime, "how long each site runs, in virtual time")
 )
 
 // A round is faults for most of its time, then a calm in which the site must recover.
@@ -68,7 +67,7 @@ type tally struct {
 func newCampaign(t *testing.T, seed uint64, sum *tally) *campaign {
 	c := &campaign{
 		layout: layouts[seed%uint64(len(layouts))], random: rand.New(rand.NewPCG(seed, 1)),
-		began: time.Now(), startedAt: time.Now(), kept: 100, tally: sum, silenced: map[*rig.Device]int{}, stranded: map[*rig.Device]bool{},
+		began: time.Now(), startedAt: time.Now(), kept: 30, tally: sum, silenced: map[*rig.Device]int{}, stranded: map[*rig.Device]bool{},
 	}
 	c.lag = pick(c, []time.Duration{0, time.Second, 3 * time.Second, 5 * time.Second})
 	c.stack = newStack(t, c.newRig(seed, c.lag))
@@ -104,6 +103,7 @@ func (c *campaign) note(event string) {
 	c.story = append(c.story[max(len(c.story)-c.kept, 0):], fmt.Sprintf("%12v  %s", time.Since(c.began), event))
 }
 
+// trace adds the plant and the last decision to the story.
 func (c *campaign) trace() {
 	line := fmt.Sprintf("    grid %.0f", c.rig.Plant.State().Grid)
 	for _, d := range c.rig.Devices {
@@ -156,6 +156,7 @@ func (c *campaign) run(length time.Duration) error {
 	var early int64
 	for round := range int(length / roundTime) {
 		if err := c.round(); err != nil {
+			c.trace()
 			return fmt.Errorf("%s, %v late, in round %d: %w\n%s", c.name, c.lag, round+1, err, strings.Join(c.story, "\n"))
 		}
 		if c.tally.ran += roundTime; round == 0 {
@@ -220,9 +221,6 @@ func (c *campaign) round() error {
 
 func (c *campaign) watch(until time.Time, act func()) error {
 	for ; time.Now().Before(until); time.Sleep(glance) {
-		if *traceSteps && time.Since(c.began)%time.Second > glance {
-			c.trace()
-		}
 		if err := c.judge(); err != nil {
 			return err
 		}
@@ -242,7 +240,7 @@ func TestCampaign(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				if err := newCampaign(t, seed, &sum).run(*siteTime); err != nil {
-					t.Errorf("%v\nreplay: go test ./engine -run 'TestCampaign$' -campaign.seed %d -campaign.seeds 1 -campaign.time %v -campaign.trace",
+					t.Errorf("%v\nreplay: go test ./engine -run 'TestCampaign$' -campaign.seed %d -campaign.seeds 1 -campaign.time %v",
 						err, seed, *siteTime)
 				}
 			})
@@ -268,7 +266,7 @@ func TestCampaignFailsWithoutTheGuardAndReplays(t *testing.T) {
 			if err := c.run(3 * roundTime); err == nil || !strings.Contains(err.Error(), "exceeded for") {
 				t.Errorf("%s keeps its limits without the guard: %v", c.name, err)
 			}
-			story = c.story
+			story = slices.DeleteFunc(c.story, func(event string) bool { return strings.Contains(event, "  grid ") })
 		})
 		return story
 	}

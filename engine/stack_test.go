@@ -2,14 +2,10 @@ package engine
 
 import (
 	"context"
-	"io"
-	"net"
 	"os"
 	"path/filepath"
-	"slices"
 	"sync"
 	"testing"
-	"time"
 
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/sim/rig"
@@ -35,46 +31,14 @@ type stack struct {
 
 func newStack(t testing.TB, r *rig.Rig) *stack {
 	s := &stack{t: t, rig: r, dir: t.TempDir(), prepare: func(*Engine) {}, publish: func(*site.Snapshot, Decision) {}, stop: func() {}}
-	drivers := map[string]sdk.Driver{
+	s.options.drivers = r.Connect(map[string]sdk.Driver{
 		"alphaess": alphaess.Driver{}, "jda": jda.Driver{}, "pylontech": pylontech.Driver{}, "uzenergy": uzenergy.Driver{},
-	}
-	for name, driver := range drivers {
-		drivers[name] = distant{driver, r}
-	}
-	s.options.drivers = r.Connect(drivers)
+	})
 	t.Cleanup(func() {
 		s.stop()
 		r.Close()
 	})
 	return s
-}
-
-// distant gives each device's link a delay of its own. Devices that answered at
-// the same instant would race, and a run would not repeat.
-type distant struct {
-	sdk.Driver
-	rig *rig.Rig
-}
-
-func (d distant) Open(ctx context.Context, config sdk.Config) (sdk.Device, error) {
-	place := time.Duration(1 + slices.Index(d.rig.Devices, d.rig.Device(config.Name)))
-	dial := config.Dial
-	config.Dial = func(ctx context.Context) (io.ReadWriteCloser, error) {
-		conn, err := dial(ctx)
-		time.Sleep(place * 1009 * time.Microsecond)
-		return slowConn{conn.(net.Conn), 101*time.Microsecond + place*place*1013*time.Nanosecond}, err
-	}
-	return d.Driver.Open(ctx, config)
-}
-
-type slowConn struct {
-	net.Conn
-	delay time.Duration
-}
-
-func (c slowConn) Write(data []byte) (int, error) {
-	time.Sleep(c.delay)
-	return c.Conn.Write(data)
 }
 
 func (s *stack) write(name, content string) {

@@ -101,7 +101,7 @@ type reading struct {
 
 // sample leaves out what was not read if cutShort, and otherwise gives it as unknown.
 func (r reading) sample(cutShort bool) sdk.Sample {
-	const spare = 8 // for the points that a driver derives
+	const spare = 16 // for the points that a driver derives
 	sample := make(sdk.Sample, len(r.targets)+spare)
 	for i := range r.targets {
 		if v := r.value(&r.targets[i]); v.Known() || !cutShort {
