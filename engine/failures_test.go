@@ -14,6 +14,7 @@ import (
 	"example.com/ems/internal/sim/rig"
 	"example.com/ems/internal/sim/uzenergy"
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/modbus"
 )
 
 // A scene is a stack with a load of 30 kW and a blind JDA `pcs` on a rack `bms`,
@@ -123,7 +124,7 @@ func TestCurrentFlowsAtALimitOfZero(t *testing.T) {
 		s.alarmed("pcs", "limit_exceeded", true)
 		s.pcs.SetIgnoreWrites(false)
 		s.after(5*time.Second, s.bms, 0)
-		s.after(3*time.Second, s.bms, 0)
+		time.Sleep(3 * time.Second)
 		s.alarmed("pcs", "limit_exceeded", false)
 	})
 }
@@ -157,6 +158,21 @@ func TestAnImpossibleSampleMovesNothing(t *testing.T) {
 				s.t.Fatalf("the site exports %.0f W", -s.rig.Plant.State().Grid)
 			}
 		}
+	})
+}
+
+func TestAReversedMeterIsNoticedAndCanBeInverted(t *testing.T) {
+	play(t, func(s scene) {
+		// Input 19 counts export, in 0.1 kW.
+		s.pcs.Device.(*jda.Device).Pin(modbus.Input, 19, 300)
+		s.follow("  - {name: rest, set: {pcs.dispatch_power: 0}}\n")
+		time.Sleep(5 * time.Second)
+		s.alarmed("site", "power_balance", true)
+		s.stop()
+		s.pcs.Keys["invert"] = "true"
+		s.follow("  - {name: half, when: site.grid_power == 30kW, set: {pcs.dispatch_power: 15kW}}\n")
+		s.after(5*time.Second, s.bms, 15_000)
+		s.alarmed("site", "power_balance", false)
 	})
 }
 
@@ -268,7 +284,8 @@ func TestAGridLimitGivesNoCreditForPowerThatDoesNotFlow(t *testing.T) {
 		s.rig.Grid["export_limit"] = "5kW"
 		s.follow("  - {name: run, set: {pcs.dispatch_power: 50kW}}\n")
 		alpha.Battery.OpenRelay()
-		s.Operate(Operator{Overrides: []Override{{site.Ref{Device: s.Site().Device("alpha"), Point: "dispatch_power"}, sdk.NumberValue(-9000), time.Now().Add(time.Hour)}}})
+		target := site.Ref{Device: s.Site().Device("alpha"), Point: "dispatch_power"}
+		s.Operate(Operator{Overrides: []Override{{target, sdk.NumberValue(-9000), time.Now().Add(time.Hour)}}})
 		s.after(10*time.Second, s.bms, 35_000)
 	})
 }
