@@ -43,8 +43,9 @@ export async function change(purpose, method, path, body) {
       const response = await request(path, { method, body: JSON.stringify(body), signal: AbortSignal.timeout(10_000) });
       return await response.json();
     } catch (error) {
-      if (!(error instanceof Refusal && error.needsToken)) throw error;
-      if (!(await signIn(purpose, error.message))) throw new Refusal(401, "it needs the token");
+      if (!(error instanceof Refusal)) throw new Error("the daemon did not answer, so this may not have happened", { cause: error });
+      if (!error.needsToken) throw error;
+      if (!(await signIn(purpose, error.message))) throw new Refusal(401, "nothing was done, because it needs the token");
     }
   }
 }

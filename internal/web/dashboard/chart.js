@@ -12,6 +12,7 @@ import { reading } from "./parts.js";
  * @property {string} kind gives the colour
  * @property {(number | null)[]} values one for each time
  * @property {(value: number) => string} text for the read-out
+ * @property {[string, string]} [words] which follow its name, in place of a minus and a plus
  * @property {boolean} [filled] down to zero
  * @property {boolean} [stepped] each value holds for its step
  */
@@ -72,12 +73,12 @@ export function chart(given, rest) {
   };
 
   const when = `${longDate(start)} ${timeOfDay(start)}`;
-  const values = series.map((s) => ({ s, value: s.values[index] ?? null }));
-  const spoken = [when, ...values.map(({ s, value }) => `${s.name} ${value === null ? "unknown" : s.text(value)}`)].join(", ");
+  const values = series.map((s) => readOut(s, s.values[index] ?? null));
+  const spoken = [when, ...values.map(({ label, text }) => `${label} ${text}`)].join(", ");
   return h("div.chart", {},
     h("dl.readout", {},
       h("div", {}, h("dt", {}, longDate(start)), h("dd", {}, timeOfDay(start))),
-      values.map(({ s, value }) => h("div", { class: s.kind }, h("dt", {}, h("i.swatch"), s.name), h("dd", {}, reading(value, value === null ? "" : s.text(value)))))),
+      values.map(({ kind, label, value, text }) => h("div", { class: kind }, h("dt", {}, h("i.swatch"), label), h("dd", {}, reading(value, text))))),
     h("div.plot", {
       tabindex: 0, role: "slider", "aria-label": name, "aria-valuemin": from, "aria-valuemax": to, "aria-valuenow": start, "aria-valuetext": spoken,
       onpointermove: point, onpointerdown: point, onkeydown: press, onblur: () => move(),
@@ -86,6 +87,13 @@ export function chart(given, rest) {
     panes.map((pane) => drawPane(pane, given)),
     moved && h("i.cursor", { style: { left: percent(along(given, start + step / 2)) } }),
     timeAxis(given)));
+}
+
+/** @param {Series} series @param {number | null} value */
+function readOut({ name, kind, words, text }, value) {
+  if (value === null) return { kind, label: name, value, text: "unknown" };
+  if (words && Math.abs(value) >= 0.5) return { kind, label: `${name} ${words[Number(value > 0)]}`, value, text: text(Math.abs(value)) };
+  return { kind, label: name, value, text: text(value) };
 }
 
 /** @param {Pane} pane @param {Chart} of */

@@ -68,6 +68,9 @@ function update(element, view) {
     else if (name === "style") restyle(element, old?.props.style, value);
     else if (value === undefined || value === null || value === false) element.removeAttribute(name);
     else element.setAttribute(name, value === true ? "" : value);
+    // Once a user has touched a field, it no longer follows these attributes.
+    if (name === "value" && element instanceof HTMLInputElement) element.value = value ?? "";
+    if (name === "selected" && value) Reflect.set(element, name, true);
   }
   shown.set(element, view);
   render(element, view.children);

@@ -4,7 +4,7 @@ import { listen, Refusal } from "./api.js";
 import { setZone } from "./clock.js";
 import { asking } from "./dialog.js";
 import { redraw } from "./dom.js";
-import { signIn } from "./token.js";
+import { signIn, token } from "./token.js";
 
 /** @import {Site, State, Status} from "./types.js" */
 
@@ -19,7 +19,7 @@ export const live = {
 };
 
 let stream = new AbortController();
-let refusal = "";
+let refusal = { message: "", token: token() };
 // When the stream last began or spoke, and when it last brought a new decision.
 let heard = 0;
 let decided = 0;
@@ -49,6 +49,7 @@ export async function connect() {
   stream.abort();
   const { signal } = (stream = new AbortController());
   [heard, answered] = [performance.now(), false];
+  if (live.link === "locked") setLink("connecting");
   /** @type {State} */
   let state;
   const error = await listen(signal, (name, data) => {
@@ -58,7 +59,7 @@ export async function connect() {
   if (signal.aborted) return;
 
   if (error instanceof Refusal && error.needsToken) {
-    refusal = error.message;
+    refusal = { message: error.message, token: token() };
     setLink("locked");
     if (!asking()) unlock();
   } else {
@@ -68,14 +69,18 @@ export async function connect() {
 }
 
 export async function unlock() {
-  if (await signIn("see this site", refusal)) connect();
+  if (await signIn("see this site", refusal.message)) connect();
 }
 
-// A pulled cable closes nothing: the stream only falls silent.
 setInterval(() => {
-  if (document.hidden || live.link === "locked" || performance.now() - heard < patience()) return;
-  if (live.link !== "stalled" || !answered) setLink("lost");
-  connect();
+  if (document.hidden) return;
+  if (live.link === "locked") {
+    if (token() !== refusal.token) connect(); // it was given for something else, such as "Stop all"
+  } else if (performance.now() - heard > patience()) {
+    // A pulled cable closes nothing: the stream only falls silent.
+    if (live.link !== "stalled" || !answered) setLink("lost");
+    connect();
+  }
 }, 500);
 
 // A browser opens six connections to a host. Were hidden tabs to hold them all, "Stop all" would wait for ever.

@@ -7,16 +7,16 @@ import { h, redraw } from "./dom.js";
 let last;
 
 /**
- * @param {string} failure how to begin if it fails
+ * @param {string} subject names it, if it fails
  * @param {() => Promise<string | undefined>} action gives what to tell, unless the user thought better of it
  */
-export async function attempt(failure, action) {
+export async function attempt(subject, action) {
   last = undefined;
   try {
     const text = await action();
     if (text) setTimeout(dismiss, 8000, (last = { text, failed: false }));
   } catch (error) {
-    last = { text: `${failure}: ${messageOf(error)}.`, failed: true };
+    last = { text: `${subject}: ${messageOf(error)}.`, failed: true };
   }
   redraw();
 }

@@ -29,7 +29,7 @@ export function overridesCard(site) {
 
 /** @param {Override} override @param {number} now */
 function inForce({ control, value, unit, until }, now) {
-  const end = () => attempt(`The override of ${control} has not ended`, async () => {
+  const end = () => attempt(`Ending the override of ${control}`, async () => {
     const body = h("p", {}, `The policies take ${control} back at once.`);
     if (!(await ask({ title: "End this override?", body, accept: "End override" }))) return undefined;
     await change("end an override", "DELETE", `overrides/${encodeURIComponent(control)}`);
@@ -62,7 +62,7 @@ function form(site) {
       return [
         picker("Control", controls.map((p) => p.name), point.name, (name) => (chosen.point = name)),
         h("form.stack", { key: control, onsubmit: submitting((fields) => start(control, point, fields)) },
-          hint(point.description),
+          hint(words ? point.description?.replace(/, positive on \w+/, "") : point.description),
           h("div.fields", {},
             words && h("label.field", {}, "Direction", h("select", { name: "direction" }, words.map((word) => h("option", { value: word }, word)))),
             h("label.field", {}, words ? "Power" : "Value", valueField(point, words ? "Power" : "Value")),
@@ -74,14 +74,13 @@ function form(site) {
 
 /** @param {string} label @param {string[]} names @param {string} picked @param {(name: string) => void} pick */
 function picker(label, names, picked, pick) {
-  // Made anew with its options: a select keeps the position that the user picked, whatever stands there now.
-  const props = { name: label.toLowerCase(), key: names.join(), onchange: changing(pick) };
+  const props = { name: label.toLowerCase(), onchange: changing(pick) };
   return h("label.field", {}, label, h("select", props, names.map((name) => h("option", { value: name, selected: name === picked }, name))));
 }
 
 /** @param {string} control @param {Point} point @param {Record<string, string>} fields */
 function start(control, point, fields) {
-  attempt(`The override of ${control} is not confirmed`, async () => {
+  attempt(`Overriding ${control}`, async () => {
     let value = valueOf(point, fields.value);
     const words = directionsOf(control);
     if (words && typeof value === "number") {

@@ -1,17 +1,21 @@
 // The panes that the past and the plan have in common, so that the two read alike.
 
-import { directed, quantity } from "./quantity.js";
+import { quantity } from "./quantity.js";
 
 /** @import {Pane} from "./chart.js" */
 /** @typedef {(point: string) => (number | null)[]} Column gives a site point's value at each time */
 
 /** @param {Column} column @returns {Pane} */
 export function powerPane(column) {
-  /** @param {string} name @param {string} kind @param {boolean} filled */
-  const series = (name, kind, filled) => ({ name, kind, filled, values: column(`${kind}_power`), text: (/** @type {number} */ w) => directed(`${kind}_power`, w) });
+  const text = (/** @type {number} */ watts) => quantity(watts, "W");
   return {
-    series: [series("PV", "pv", true), series("Battery", "battery", true), series("Grid", "grid", false), series("Load", "load", false)],
-    tick: (w) => quantity(w, "W"),
+    series: [
+      { name: "PV", kind: "pv", values: column("pv_power"), text, filled: true },
+      { name: "Battery", kind: "battery", values: column("battery_power"), text, filled: true, words: ["in", "out"] },
+      { name: "Grid", kind: "grid", values: column("grid_power"), text, words: ["export", "import"] },
+      { name: "Load", kind: "load", values: column("load_power"), text },
+    ],
+    tick: text,
     least: 1000,
   };
 }

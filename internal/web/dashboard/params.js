@@ -29,15 +29,14 @@ function row(param) {
         h("p", {}, h("code", {}, name), " ", changed && badge("warning", `changed from ${quantity(param.default, unit)}`)),
         hint(param.description)),
       h("div.actions", {},
-        // A value that changes elsewhere replaces what was typed here.
-        h("span", { key: String(value) }, valueField(param, name, value)),
+        valueField(param, name, value),
         h("button", { type: "submit", "aria-label": `Change ${name}` }, "Change…"),
         changed && h("button", { type: "button", "aria-label": `Reset ${name}`, onclick: () => set(param, () => param.default, "DELETE") }, "Reset…"))));
 }
 
 /** @param {Param} param @param {() => Value} wanted @param {"PUT" | "DELETE"} method */
 function set({ name, value: old, unit }, wanted, method) {
-  attempt(`The change of ${name} is not confirmed`, async () => {
+  attempt(name, async () => {
     const value = wanted();
     const body = h("p", {}, h("code", {}, name), ` goes from ${quantity(old, unit)} to `, h("strong", {}, quantity(value, unit)), ".");
     if (!(await ask({ title: "Change this parameter?", body, accept: "Change" }))) return undefined;

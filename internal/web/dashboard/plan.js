@@ -25,8 +25,8 @@ export function planCard() {
     /** @type {Pane} */
     const prices = {
       series: [
-        { name: "Import", kind: "price", values: column("import_price"), text: quantity, stepped: true, filled: true },
-        { name: "Export", kind: "feed-in", values: column("export_price"), text: quantity, stepped: true },
+        { name: "Buy", kind: "price", values: column("import_price"), text: quantity, stepped: true, filled: true },
+        { name: "Sell", kind: "feed-in", values: column("export_price"), text: quantity, stepped: true },
       ],
       tick: quantity, least: 0.01, low: true,
     };

@@ -10,7 +10,7 @@ import { resource } from "./resource.js";
 /** @import {Health, Point, Reading, Site, Value, Values} from "./types.js" */
 /** @typedef {{name: string, point: Point, value: Value | undefined, polled: boolean}} Row */
 
-const listing = new Listing("points", 40);
+const listing = new Listing("points", 25);
 const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 /** The last reading of every point that the user asked for. */
@@ -43,10 +43,10 @@ function rowsOf(catalog, polled, read) {
   /** @type {Row[]} */
   const rows = catalog.filter((point) => point.poll !== "never").flatMap((point) => {
     const names = members.get(point.name) ?? [];
-    return (names.length ? names.sort(inOrder) : [point.name]).map((name) => ({ name, point, polled: name in polled, value: name in polled ? polled[name] : read[name] }));
+    return (names.length ? names : [point.name]).map((name) => ({ name, point, polled: name in polled, value: name in polled ? polled[name] : read[name] }));
   });
   const rank = (/** @type {Row} */ row) => (row.polled ? 0 : row.value === undefined ? 2 : 1);
-  return rows.sort((a, b) => rank(a) - rank(b));
+  return rows.sort((a, b) => rank(a) - rank(b) || inOrder(a.name, b.name));
 }
 
 /** @param {Row[]} rows */

@@ -10,14 +10,14 @@ import { attempt } from "./notice.js";
 
 function stop() {
   dismiss();
-  attempt("Stop all is not confirmed", async () => {
+  attempt("Stop all", async () => {
     await change("stop all storages", "PUT", "stop");
     return "Every storage is ordered to 0 W.";
   });
 }
 
 function resume() {
-  attempt("Resuming is not confirmed", async () => {
+  attempt("Resuming", async () => {
     const body = h("p", {}, "The overrides and policies take over at once, and may order full power.");
     if (!(await ask({ title: "Resume all storages?", body, accept: "Resume" }))) return undefined;
     await change("resume", "DELETE", "stop");

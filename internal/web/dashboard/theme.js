@@ -10,7 +10,7 @@ const systemTheme = () => (system.matches ? "dark" : "light");
 const theme = () => localStorage.getItem(key) ?? systemTheme();
 
 function apply() {
-  document.documentElement.dataset.theme = theme();
+  document.documentElement.dataset.theme = localStorage.getItem(key) ?? "system";
   redraw();
 }
 
@@ -26,5 +26,4 @@ export function themeButton() {
   return h("button.quiet", { id: "theme", type: "button", title: label, "aria-label": label, "aria-pressed": String(theme() === "dark"), onclick: toggle }, icon("theme"));
 }
 
-system.addEventListener("change", apply);
 apply();
