@@ -19,9 +19,9 @@ func newVersionCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			platform := runtime.GOOS + "/" + runtime.GOARCH
 			if asJSON {
-				return printJSON(cmd, map[string]string{"version": version.String(), "go": runtime.Version(), "platform": platform})
+				return printJSON(cmd, map[string]string{"version": version.Exact(), "go": runtime.Version(), "platform": platform})
 			}
-			fmt.Fprintln(cmd.OutOrStdout(), "ems", version.String(), runtime.Version(), platform)
+			fmt.Fprintln(cmd.OutOrStdout(), "ems", version.Exact(), runtime.Version(), platform)
 			return nil
 		},
 	}
