@@ -97,8 +97,8 @@ func (l *loader) readInput(d *Device, pair yamlfile.Pair) {
 	}
 
 	if point.Name == "grid_power" {
-		// Regulation paces itself by the meter's poll. As for any device, a value lasts three.
-		d.Config.Poll = input.MaxAge / 3
+		// Regulation allows for a reading being two polls old, and this one may be max_age.
+		d.Config.Poll = input.MaxAge / 2
 		if input.MaxAge > time.Minute {
 			l.warn(n.Get("max_age"), "batteries would follow a reading that is %s old; give a meter about three times its period", input.MaxAge)
 		}

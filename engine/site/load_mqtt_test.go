@@ -24,7 +24,7 @@ mqtt:
 		t.Fatal(err)
 	}
 	meter := s.Device("meter")
-	if s.Grid.Meter != meter || !slices.Equal(s.PV, []*Device{meter}) || meter.Config.Poll != 2*time.Second || len(s.Plugged()) != 2 {
+	if s.Grid.Meter != meter || !slices.Equal(s.PV, []*Device{meter}) || meter.Config.Poll != 3*time.Second || len(s.Plugged()) != 2 {
 		t.Errorf("meter %+v, PV %v", s.Grid.Meter, s.PV)
 	}
 	m := s.MQTT

@@ -102,8 +102,10 @@ func (b *Bridge) Run(ctx context.Context) {
 			return
 		case s == nil:
 			b.Engine.SetAlarm("mqtt", err)
+		case brief >= 3 && !s.echoed.Load():
+			b.Engine.SetAlarm("mqtt", fmt.Errorf("%w; %s", err, b.accessHint()))
 		case brief >= 3:
-			b.Engine.SetAlarm("mqtt", fmt.Errorf("%w, again and again; is another site named %q too?", err, b.Desk.Site().Name))
+			b.Engine.SetAlarm("mqtt", fmt.Errorf("%w, again and again; is another site named %q too, or does the ACL forbid a topic?", err, b.Desk.Site().Name))
 		default:
 			b.Log.Warn(err.Error())
 		}
@@ -113,6 +115,10 @@ func (b *Bridge) Run(ctx context.Context) {
 		}
 		pause = min(2*pause, longestPause)
 	}
+}
+
+func (b *Bridge) accessHint() string {
+	return fmt.Sprintf("its ACL must let this client read and write %s/#", b.topics)
 }
 
 // sleep reports false if ctx ended first.

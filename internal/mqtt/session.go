@@ -25,7 +25,7 @@ type session struct {
 	conn     *broker.Conn
 	commands chan broker.Message
 
-	// A broker acknowledges what its ACL makes it drop. Only our own status coming
+	// A broker may acknowledge what its ACL makes it drop. Only our own status coming
 	// back shows that our messages get through.
 	echoed atomic.Bool
 	// belied is set when the status is "offline" though we are not: in a cluster,
@@ -91,7 +91,7 @@ func (s *session) attend(ctx context.Context, refused error, probation bool) err
 	for began := time.Now(); ; {
 		problem := refused
 		if !s.echoed.Load() && time.Since(began) > echoTime {
-			problem = fmt.Errorf("the broker does not pass on %s; its ACL must let this client read and write %s/#", s.topics.Status(), s.topics)
+			problem = fmt.Errorf("the broker does not pass on %s; %s", s.topics.Status(), s.accessHint())
 		}
 		if !probation || time.Since(began) >= soundTime {
 			s.Engine.SetAlarm("mqtt", problem)

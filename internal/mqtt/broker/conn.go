@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"slices"
 	"strings"
@@ -72,6 +73,9 @@ func (c *Conn) Close() {
 func (c *Conn) Abandon() { c.fail(net.ErrClosed) }
 
 func (c *Conn) fail(cause error) {
+	if errors.Is(cause, io.EOF) || errors.Is(cause, net.ErrClosed) || errors.Is(cause, paho.ErrNotConnected) {
+		cause = errors.New("the connection was closed")
+	}
 	c.end(fmt.Errorf("lost the broker at %s: %w", c.Address, cause))
 	_ = c.socket.SetDeadline(time.Now()) // TLS would wait to say goodbye
 	_ = c.socket.Close()
