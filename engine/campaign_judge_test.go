@@ -109,7 +109,11 @@ func (c *campaign) uncovered(d *rig.Device) bool {
 		return s.harm == severs && (s.device == nil || s.device == d) ||
 			dcCoupled && s.device == d && (s.name == "freezes" || s.name == "falls short")
 	})
-	c.stranded[d] = c.halted && (c.stranded[d] || out)
+	if out {
+		c.outAt[d] = time.Now()
+	}
+	const polls = 3 * time.Second // until a driver knows that the inverter is back
+	c.stranded[d] = c.halted && (c.stranded[d] || time.Since(c.outAt[d]) < polls)
 	return out || c.stranded[d] || dcCoupled && c.stopped != nil || c.halted && d.Inverter.Spec().Blind && d.Storage["fallback"] == "release"
 }
 
@@ -125,11 +129,12 @@ func (c *campaign) restartClocks(d *rig.Device) {
 
 // judge returns a limit that has been exceeded for too long, if there is one.
 func (c *campaign) judge() error {
-	if slices.ContainsFunc(c.inverters, c.uncovered) {
+	uncovered := slices.DeleteFunc(slices.Clone(c.inverters), func(d *rig.Device) bool { return !c.uncovered(d) })
+	if len(uncovered) > 0 {
 		c.tally.uncovered += glance
 	}
 	for _, l := range c.limits {
-		if !l.exceeded() || slices.ContainsFunc(l.inverters, c.uncovered) {
+		if !l.exceeded() || slices.ContainsFunc(l.inverters, func(d *rig.Device) bool { return slices.Contains(uncovered, d) }) {
 			l.since = time.Time{}
 			continue
 		}

@@ -50,7 +50,8 @@ type campaign struct {
 
 	strikes  []strike
 	silenced map[*rig.Device]int
-	stranded map[*rig.Device]bool // it lost or missed its fallback while the engine is halted
+	stranded map[*rig.Device]bool      // it lost or missed its fallback while the engine is halted
+	outAt    map[*rig.Device]time.Time // when it was last out of reach
 	policy   string
 	operator Operator
 	halted   bool
@@ -67,7 +68,8 @@ type tally struct {
 func newCampaign(t *testing.T, seed uint64, sum *tally) *campaign {
 	c := &campaign{
 		layout: layouts[seed%uint64(len(layouts))], random: rand.New(rand.NewPCG(seed, 1)),
-		began: time.Now(), startedAt: time.Now(), kept: 30, tally: sum, silenced: map[*rig.Device]int{}, stranded: map[*rig.Device]bool{},
+		began: time.Now(), startedAt: time.Now(), kept: 30, tally: sum, silenced: map[*rig.Device]int{},
+		stranded: map[*rig.Device]bool{}, outAt: map[*rig.Device]time.Time{},
 	}
 	c.lag = pick(c, []time.Duration{0, time.Second, 3 * time.Second, 5 * time.Second})
 	c.stack = newStack(t, c.newRig(seed, c.lag))

@@ -243,6 +243,18 @@ func TestAStopIsRepeatedWhileItIsNotFollowed(t *testing.T) {
 	})
 }
 
+func TestAnIgnoredOrderLeavesNoDerating(t *testing.T) {
+	play(t, func(s scene) {
+		s.follow(coverTheLoad)
+		s.pcs.SetIgnoreWrites(true)
+		s.bms.Battery.SetLimits(30, 30)
+		time.Sleep(28 * time.Second) // the BMS would trip at 30
+		s.pcs.SetIgnoreWrites(false)
+		s.bms.Battery.SetLimits(50, 50)
+		s.after(time.Minute, s.bms, 31_000)
+	})
+}
+
 func TestAFrozenInverterThatRestartsIsStoppedAgain(t *testing.T) {
 	play(t, func(s scene) {
 		s.follow(coverTheLoad)

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"example.com/ems/engine/internal/guard"
@@ -31,6 +32,9 @@ func tolerance(bound, step float64) float64 { return max(math.Abs(bound)/20, ste
 // excess watches the power that the BMS itself measures against its limits.
 type excess struct {
 	since time.Time
+	// disputedAt is when the inverter last held another order than ours, which
+	// says nothing about what ours would draw.
+	disputedAt time.Time
 
 	cut       float64 // the part of the limit that orders stay clear of
 	direction float64
@@ -56,7 +60,7 @@ func (e *excess) watch(now time.Time, verdict guard.Verdict, measured sdk.Value,
 		return ""
 	}
 	bound, _ := verdict.BMS.Clamp(power)
-	if last.power*bound > 0 && now.Sub(last.fellAt) >= patience && now.Sub(e.cutAt) >= patience {
+	if last.power*bound > 0 && now.Sub(last.fellAt) >= patience && now.Sub(e.cutAt) >= patience && now.Sub(e.disputedAt) >= patience {
 		if direction := math.Copysign(1, power); direction != e.direction {
 			e.cut, e.direction = 0, direction
 		}
@@ -64,6 +68,12 @@ func (e *excess) watch(now time.Time, verdict guard.Verdict, measured sdk.Value,
 		e.cut, e.cutAt = min(max(e.cut, 1-last.power/bound)+(power-bound)/bound, 1), now
 	}
 	return limit
+}
+
+// disputes reports whether a device's alarms say that it does not hold its order.
+func disputes(alarms sdk.Value) bool {
+	names, _ := alarms.Names()
+	return slices.Contains(names, "write_not_applied") || slices.Contains(names, "setpoint_overwritten")
 }
 
 // relax gives back as much of the cut as the battery is measured to have to spare.

@@ -129,6 +129,9 @@ func (r *round) observe(u *unit) {
 		atBattery = u.Measured
 	}
 	u.drawn, _ = atBattery.Number()
+	if alarms, _ := r.snap.Offered(u.Inverter, "alarms"); disputes(alarms) {
+		u.excess.disputedAt = r.now
+	}
 	u.Exceeded = u.excess.watch(r.now, u.verdict, atBattery, u.last, u.step)
 
 	u.box, u.own = u.verdict.Order, guard.Unbounded()
