@@ -188,6 +188,7 @@ func (s stage) largeSite(t *testing.T) {
 	p.until(`/200 storages/.test(` + flowLabel + `) && !$("#plan") && ` + modest)
 	p.fill("#storages input", "pcs187")
 	p.await(`$$(".storage").map(e => e.dataset.storage)`, "pcs187")
+	p.see(".storage", "Would send")
 
 	p.click(`nav a[href="#devices"]`)
 	p.see("#devices", `of 400 online .* Show more \(25 of 400\)`)

@@ -25,7 +25,7 @@ export function overviewPage(site) {
     status.shadow && h("p.banner.warning", { id: "shadow" }, "Shadow mode: decisions are shown and recorded, but nothing is sent to any device."),
     overridesBanner(site),
     status.alarms.length > 0 && card("alarms", "Alarms", null, alarms.view(status.alarms, alarmText, (shown) => alarmList(shown, now))),
-    h("div.columns", {}, card("flow", "Power flow", null, flow(site, storages)), storages.length > 0 && storagesCard(storages)),
+    h("div.columns", {}, card("flow", "Power flow", null, flow(site, storages)), storages.length > 0 && storagesCard(storages, status.shadow)),
     h("div.columns", {}, recentCard(site), planCard()),
     h("div.columns", {}, controlsCard(status), suspendedCard(status)),
   ];

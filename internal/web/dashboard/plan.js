@@ -19,7 +19,8 @@ export function planCard() {
   /** @type {Resource<Plan>} */
   const plan = resource("plan", 15);
   if (!plan.data?.steps.length) return null;
-  return card("plan", "Plan and prices ahead", plan.data.currency && hint(`${plan.data.currency} per kWh`), loaded(plan, ({ steps, problems }) => {
+  const name = plan.data.steps.some((s) => s.import_price !== null || s.battery_power !== null) ? "Plan and prices ahead" : "Forecast";
+  return card("plan", name, plan.data.currency && hint(`${plan.data.currency} per kWh`), loaded(plan, ({ steps, problems }) => {
     const times = steps.map((s) => Date.parse(s.time));
     const column = (/** @type {string} */ name) => steps.map((s) => numberOf(s[name]));
     /** @type {Pane} */
@@ -32,7 +33,7 @@ export function planCard() {
     };
     const panes = [powerPane(column), socPane(column), prices];
     return [
-      chart({ name: "Plan and prices ahead", from: times[0], to: times[times.length - 1] + step, step, times, panes }, "first"),
+      chart({ name, from: times[0], to: times[times.length - 1] + step, step, times, panes }, "first"),
       problems.map((problem) => h("p.restraint", {}, problem)),
     ];
   }));

@@ -21,7 +21,7 @@ export function quantity(value, unit = "") {
   if (!prefixed.includes(unit)) return `${rounded(value, unit === "%" ? 1 : 4)} ${unit}`.trim();
   const size = Math.abs(value);
   if (size < 999.5) return `${rounded(value, 0)} ${unit}`;
-  return size < 999_950 ? `${rounded(value / 1e3, size < 1e4 ? 2 : 1)} k${unit}` : `${rounded(value / 1e6, 3)} M${unit}`;
+  return size < 999_950 ? `${rounded(value / 1e3, size < 1e4 ? 2 : 1)} k${unit}` : `${rounded(value / 1e6, 2)} M${unit}`;
 }
 
 /** The words for negative and for positive power, so that nobody has to remember a sign. */

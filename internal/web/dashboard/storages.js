@@ -36,16 +36,16 @@ function meanSOC(batteries) {
   return weights ? sum / weights : null;
 }
 
-/** @param {StorageNow[]} storages */
-export function storagesCard(storages) {
+/** @param {StorageNow[]} storages @param {boolean} shadow */
+export function storagesCard(storages, shadow) {
   const many = storages.length > listing.step;
   const ordered = many ? [...storages].sort((a, b) => Math.sign(b.offline.length) - Math.sign(a.offline.length)) : storages;
   const text = (/** @type {StorageNow} */ s) => [s.name, ...s.batteries, s.command?.rule.name, ...(s.command ? restraints(s.command) : [])].join(" ");
-  return card("storages", "Storages", many && listing.search(), listing.view(ordered, text, (shown) => h("div.rows", {}, shown.map(storage))));
+  return card("storages", "Storages", many && listing.search(), listing.view(ordered, text, (shown) => h("div.rows", {}, shown.map((s) => storage(s, shadow)))));
 }
 
-/** @param {StorageNow} storage */
-function storage({ name, batteries, offline, soc, power, command }) {
+/** @param {StorageNow} storage @param {boolean} shadow */
+function storage({ name, batteries, offline, soc, power, command }, shadow) {
   const others = batteries.filter((battery) => battery !== name);
   return h("article.storage", { "data-storage": name },
     h("div.heading", {},
@@ -56,7 +56,7 @@ function storage({ name, batteries, offline, soc, power, command }) {
       range(name, command, command.allowed),
       facts([
         ["Asked", [h("i.mark.asked", { hidden: ownAsk(command) === null }), asked(command)]],
-        ["Sent", [h("i.mark.sent", { hidden: typeof command.sent !== "number" }), sent(command)]],
+        [shadow ? "Would send" : "Sent", [h("i.mark.sent", { hidden: typeof command.sent !== "number" }), sent(command)]],
         ["Measured", [h("i.mark.measured", { hidden: power === null }), reading(power, directed("battery_power", power))]],
       ]),
       reason(command),

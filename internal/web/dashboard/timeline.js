@@ -5,7 +5,7 @@ import { duration, moment } from "./clock.js";
 import { h } from "./dom.js";
 import { badge, card, hint, Listing } from "./parts.js";
 import { pastRecords, recorded } from "./past.js";
-import { reason, restraints, sent } from "./reason.js";
+import { asked, reason, restraints, sent } from "./reason.js";
 
 /** @import {Period} from "./axes.js" */
 /** @import {PastDecision, Rule, Site} from "./types.js" */
@@ -58,13 +58,15 @@ function lanes(decisions, period, now) {
 }
 
 /** @param {PastDecision} decision @param {number} now */
-function entry({ control, since, until, command, folded, shadow }, now) {
+function entry({ since, until, command, suspended = [], folded, shadow }, now) {
   const start = Date.parse(since);
   const length = until === since ? "" : until ? `for ${duration(Date.parse(until) - start)}` : "in force";
   return h("li.entry", {},
     h("time", {}, moment(start, now, true), h("span.hint", {}, length)),
     h("div", {},
-      h("p", {}, h("i.swatch", { class: colourOf(command.rule) }), h("code", {}, control), typeof command.sent === "number" ? " began at " : " ", sent(command), " ",
+      h("p", {}, h("i.swatch", { class: colourOf(command.rule) }), h("code", {}, `${command.device}.${command.point}`), ` ${sent(command)} `,
+        typeof command.sent === "number" && h("span.hint", {}, command.asked === null ? "at first " : `at first; the rule asked for ${asked(command)} `),
         shadow && badge("plain", "shadow"), " ", !!folded && badge("warning", `${folded} more changes`)),
-      reason(command)));
+      reason(command),
+      suspended.map((s) => h("p.restraint", {}, `“${s.rule.name}” was suspended: ${s.reason}`))));
 }

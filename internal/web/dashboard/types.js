@@ -15,7 +15,7 @@
 /** @typedef {{commands: Command[], suspended?: Suspension[]}} Outcome */
 /** @typedef {{currency: string, problems: string[], steps: (Values & {time: string})[]}} Plan */
 /** @typedef {{step: number, times: string[], series: {point: string, values: Value[]}[], totals: Record<string, number | null>}} History */
-/** @typedef {{control: string, since: string, until: string | null, command: Command, folded?: number, shadow?: boolean}} PastDecision */
+/** @typedef {{control: string, since: string, until: string | null, command: Command, suspended?: Suspension[], folded?: number, shadow?: boolean}} PastDecision */
 /** @typedef {{time: string, actor: string, kind: string, target?: string, value?: string, error?: string}} Action */
 
 /**
