@@ -41,7 +41,7 @@ var (
 // Describe implements [sdk.Driver].
 func (Driver) Describe(c sdk.Config) (sdk.Catalog, error) {
 	link, err := modbus.Check(c, linkDefaults)
-	catalog := sdk.Catalog{Points: points(), MinPoll: registers().Catalog(link).MinPoll}
+	catalog := sdk.Catalog{Points: points(), MinPoll: registers().PollTime(link)}
 	return catalog, errors.Join(err, c.ReadOptions().Err())
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"example.com/ems/sdk"
 	"example.com/ems/sdk/modbus"
@@ -143,6 +144,11 @@ func (m *Map) Points() (points []sdk.Point) {
 
 // Catalog returns the points, and the time that the fast ones take on link.
 func (m *Map) Catalog(link modbus.Link) sdk.Catalog {
+	return sdk.Catalog{Points: m.Points(), MinPoll: m.PollTime(link)}
+}
+
+// PollTime returns the time that the fast points take on link.
+func (m *Map) PollTime(link modbus.Link) time.Duration {
 	var words []int
 	for _, r := range m.layout().poll.requests {
 		if isBit(r.Table) {
@@ -150,7 +156,7 @@ func (m *Map) Catalog(link modbus.Link) sdk.Catalog {
 		}
 		words = append(words, r.Words)
 	}
-	return sdk.Catalog{Points: m.Points(), MinPoll: link.ReadTime(words...)}
+	return link.ReadTime(words...)
 }
 
 func isBit(t modbus.Table) bool { return t == modbus.Coil || t == modbus.Discrete }
