@@ -20,9 +20,34 @@ type Model struct {
 
 // A report is one device's part of the model.
 type report struct {
-	cells  map[string]*cell // from the start, one for each standard point on offer
-	heard  time.Time        // the last successful poll
-	missed []string         // the fast points that this poll left out
+	// places indexes cells. The devices of a plugin share it, which keeps a
+	// large site's model small enough for the processor's cache.
+	places map[string]int
+	cells  []cell    // in use from the start for each standard point on offer
+	heard  time.Time // the last successful poll
+	missed []string  // the fast points that this poll left out
+}
+
+// find returns nil for a point that has no cell in use.
+func (r *report) find(name string) *cell {
+	if i, ok := r.places[name]; ok && i < len(r.cells) && r.cells[i].used {
+		return &r.cells[i]
+	}
+	return nil
+}
+
+// add may move the other cells.
+func (r *report) add(name string, c cell) *cell {
+	i, ok := r.places[name]
+	if !ok {
+		i = len(r.places)
+		r.places[name] = i
+	}
+	if i >= len(r.cells) {
+		r.cells = append(r.cells, make([]cell, len(r.places)-len(r.cells))...)
+	}
+	r.cells[i] = c
+	return &r.cells[i]
 }
 
 type cell struct {
@@ -32,6 +57,7 @@ type cell struct {
 	possible *sdk.Range
 	polled   bool // it is as fresh as the device's last poll
 	inverted bool
+	used     bool
 }
 
 type battery struct {
@@ -42,14 +68,18 @@ type battery struct {
 // NewModel returns a model of s in which everything is unknown.
 func NewModel(s *Site) *Model {
 	m := &Model{site: s, devices: make([]report, len(s.Devices))}
+	places := map[string]map[string]int{} // by plugin
 	for _, d := range s.Devices {
-		cells := map[string]*cell{}
+		if places[d.Plugin] == nil {
+			places[d.Plugin] = map[string]int{}
+		}
+		r := &m.devices[d.Index]
+		r.places = places[d.Plugin]
 		for _, p := range d.Catalog.Points {
 			if _, ok := sdk.Standard(p.Name); ok {
-				cells[p.Name] = newCell(d, p)
+				r.add(p.Name, newCell(d, p))
 			}
 		}
-		m.devices[d.Index].cells = cells
 	}
 	for _, input := range s.MQTT.Inputs {
 		if c := m.cell(input.Device, input.Point); c != nil {
@@ -70,8 +100,8 @@ func NewModel(s *Site) *Model {
 	return m
 }
 
-func newCell(d *Device, p sdk.Point) *cell {
-	c := &cell{life: d.StaleAfter, inverted: slices.Contains(d.Invert, p.Name)}
+func newCell(d *Device, p sdk.Point) cell {
+	c := cell{used: true, life: d.StaleAfter, inverted: slices.Contains(d.Invert, p.Name)}
 	switch p.Poll {
 	case sdk.Slow:
 		c.life = max(c.life, slowLife)
@@ -114,7 +144,7 @@ func (m *Model) Fetched(d *Device, values sdk.Sample, at time.Time) {
 func (m *Model) Polled(d *Device, changed sdk.Sample, missed []string, at time.Time) {
 	r := &m.devices[d.Index]
 	for _, name := range r.missed {
-		if c := r.cells[name]; c != nil && !slices.Contains(missed, name) {
+		if c := r.find(name); c != nil && !slices.Contains(missed, name) {
 			c.polled = true
 		}
 	}
@@ -125,7 +155,7 @@ func (m *Model) Polled(d *Device, changed sdk.Sample, missed []string, at time.T
 		}
 	}
 	for _, name := range missed {
-		if c := r.cells[name]; c != nil && c.polled {
+		if c := r.find(name); c != nil && c.polled {
 			c.at, c.polled = r.heard, false
 		}
 	}
@@ -134,12 +164,11 @@ func (m *Model) Polled(d *Device, changed sdk.Sample, missed []string, at time.T
 
 // cell returns nil for a point that is not in d's catalog.
 func (m *Model) cell(d *Device, name string) *cell {
-	cells := m.devices[d.Index].cells
-	c := cells[name]
+	r := &m.devices[d.Index]
+	c := r.find(name)
 	if c == nil {
 		if p, ok := d.Catalog.Lookup(name); ok {
-			c = newCell(d, p)
-			cells[name] = c
+			c = r.add(name, newCell(d, p))
 		}
 	}
 	return c

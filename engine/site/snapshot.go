@@ -36,7 +36,7 @@ func (s *Snapshot) Get(ref Ref) sdk.Value {
 
 // Offered returns the value of a standard point, and whether d offers it at all.
 func (s *Snapshot) Offered(d *Device, point string) (v sdk.Value, offered bool) {
-	c := s.model.devices[d.Index].cells[point]
+	c := s.model.devices[d.Index].find(point)
 	if c == nil || !s.Online(d) || !c.polled && s.Time.Sub(c.at) > c.life {
 		return sdk.Value{}, c != nil
 	}
@@ -64,8 +64,9 @@ func (s *Snapshot) Values(d *Device) sdk.Sample {
 		}
 		return values
 	}
-	for name := range s.model.devices[d.Index].cells {
-		if name != "dispatch_power" {
+	r := &s.model.devices[d.Index]
+	for name := range r.places {
+		if name != "dispatch_power" && r.find(name) != nil {
 			values[name] = s.Get(Ref{d, name})
 		}
 	}

@@ -58,6 +58,9 @@ func NewRunner(s *site.Site, log *slog.Logger) *Runner {
 func (r *Runner) Observe(snap *site.Snapshot) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if since := snap.Time.Sub(r.seenAt); since >= 0 && since < r.site.Cycle/2 {
+		return // a decision for a falling limit, between cycles
+	}
 	r.measured, r.seenAt = r.gauge.Measure(snap), snap.Time
 	r.record.add(snap.Time, r.measured)
 }

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"math"
 	"strconv"
 
 	"example.com/ems/engine/internal/guard"
@@ -66,8 +67,8 @@ func remainder(total, discharge, charge float64) float64 {
 // partOf turns bounds on the site's total into bounds on one storage. It must
 // start only for the part of a limit that the free storages cannot keep.
 func (r *round) partOf(total bounds, u *unit) guard.Range {
-	if total.all == guard.Unbounded() {
-		return total.all
+	if math.IsInf(total.all.Min, -1) && math.IsInf(total.all.Max, 1) {
+		return guard.Unbounded()
 	}
 	discharge, charge := r.committed(u)
 	for i := range r.units {
