@@ -35,9 +35,8 @@ func Pairs(config sim.Config, n int) *Rig {
 	r := New(config)
 	for i := 1; i <= n; i++ {
 		r.addPair(strconv.Itoa(i), 1/float64(n), modbustest.TCP)
-	}
-	if n > 5 {
-		r.Device("pcs1").Keys["meter_range"] = kilowatts(2 * pairPower * float64(n))
+		// Each shows the site's meter, and would raise an alarm beyond ten ratings.
+		r.Devices[len(r.Devices)-1].Keys.setIf(n > 5, "meter_range", kilowatts(2*pairPower*float64(n)))
 	}
 	return r
 }
