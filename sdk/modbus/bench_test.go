@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net"
+	"runtime"
 	"sync"
 	"syscall"
 	"testing"
@@ -22,9 +23,30 @@ const silence = 7 * character / 2
 
 func readOnWire(words int) time.Duration { return time.Duration(8+5+2*words) * character }
 
-func slowLine(b *testing.B, gap time.Duration, hook func(modbustest.Request) error) *modbus.Client {
-	server := &modbustest.Server{Framing: modbustest.RTU, Units: unit1(mirror), Baud: 9600, Hook: hook}
+func writeOnWire(words int) time.Duration { return time.Duration(9+2*words) * character }
+
+// slowLine calls arrived when the device has the whole of a request. It keeps time
+// itself, since a sleep ends up to a character late, which would count against the client.
+func slowLine(b *testing.B, gap time.Duration, arrived func(modbustest.Request)) *modbus.Client {
+	server := &modbustest.Server{Framing: modbustest.RTU, Units: unit1(mirror), Hook: func(r modbustest.Request) error {
+		start, request, both := time.Now(), 8*character, readOnWire(r.Count)
+		if r.IsWrite() {
+			request = writeOnWire(len(r.Words))
+			both = request + 8*character
+		}
+		spinUntil(start.Add(request))
+		arrived(r)
+		spinUntil(start.Add(both))
+		return nil
+	}}
 	return open(b, sdk.Config{Link: "rtu://" + plugIn(b, server).path}, modbus.Defaults{SerialGap: gap})
+}
+
+func spinUntil(t time.Time) {
+	time.Sleep(time.Until(t) - 2*time.Millisecond)
+	for time.Now().Before(t) {
+		runtime.Gosched()
+	}
 }
 
 // BenchmarkControlPoll polls over a pty whose far end takes the time of a 9600-baud line.
@@ -39,7 +61,7 @@ func BenchmarkControlPoll(b *testing.B) {
 		{"the same with 300ms gaps", 300 * time.Millisecond, []int{9, 46, 34}},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			client := slowLine(b, c.gap, nil)
+			client := slowLine(b, c.gap, func(modbustest.Request) {})
 			wantRead(b, client, modbus.Input, 0, 0) // so that the first gap is counted
 			var limit time.Duration
 			for b.Loop() {
@@ -63,12 +85,11 @@ func BenchmarkSafetyWrite(b *testing.B) {
 func safetyWrite(b *testing.B, words int) {
 	arrived := make(chan struct{}, 8)
 	var written time.Time
-	client := slowLine(b, 0, func(r modbustest.Request) error {
+	client := slowLine(b, 0, func(r modbustest.Request) {
 		if r.IsWrite() {
 			written = time.Now()
 		}
 		arrived <- struct{}{}
-		return nil
 	})
 	var took, limit time.Duration
 	var address uint16 // no two replies are alike, or fences would join in
@@ -89,8 +110,7 @@ func safetyWrite(b *testing.B, words int) {
 		if len(arrived) > 0 {
 			b.Fatal("the device got more requests than were made")
 		}
-		const writeRequest = 11 * character
-		took, limit = took+written.Sub(start), limit+readOnWire(words)+writeRequest
+		took, limit = took+written.Sub(start), limit+readOnWire(words)+writeOnWire(1)
 	}
 	b.ReportMetric(float64(took)/float64(limit), "x-wire")
 	b.ReportMetric(took.Seconds()*1000/float64(b.N), "ms/write")

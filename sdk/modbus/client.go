@@ -99,8 +99,12 @@ func (c *Client) attempt(ctx context.Context, request []byte) ([]byte, error) {
 	if c.link.Scheme == "tcp" || ctx.Done() == nil {
 		return c.exchange(ctx, request)
 	}
-	// A serial line has no transaction ids, so a request that was sent keeps the
-	// line until its reply has come, even if the caller has gone.
+	return c.exchangeDetached(ctx, request)
+}
+
+// exchangeDetached is for a serial line. That has no transaction ids, so a request
+// that was sent keeps the line until its reply has come, even if the caller has gone.
+func (c *Client) exchangeDetached(ctx context.Context, request []byte) ([]byte, error) {
 	var reply []byte
 	done := make(chan error, 1)
 	go func() {

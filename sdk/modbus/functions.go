@@ -51,10 +51,10 @@ func (c *Client) Read(ctx context.Context, table Table, address uint16, count in
 
 // ReadInto is [Client.Read] for len(dst) values. An error leaves dst as it was.
 func (c *Client) ReadInto(ctx context.Context, table Table, address uint16, dst []uint16) error {
-	most, unpack := wire.MaxReadWords, wire.UnpackWords
+	most := wire.MaxReadWords
 	switch table {
 	case Coil, Discrete:
-		most, unpack = wire.MaxReadBits, wire.UnpackBits
+		most = wire.MaxReadBits
 	case Holding, Input:
 	default:
 		return fmt.Errorf("there is no %s", table)
@@ -63,10 +63,15 @@ func (c *Client) ReadInto(ctx context.Context, table Table, address uint16, dst 
 		return err
 	}
 	reply, err := c.do(ctx, newPDU(byte(table), address, uint16(len(dst))))
-	if err == nil {
-		unpack(dst, reply[2:])
+	switch {
+	case err != nil:
+		return err
+	case table == Coil, table == Discrete:
+		wire.UnpackBits(dst, reply[2:])
+	default:
+		wire.UnpackWords(dst, reply[2:])
 	}
-	return err
+	return nil
 }
 
 // WriteRegister writes one holding register with function 06.

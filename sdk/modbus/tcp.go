@@ -21,6 +21,25 @@ type tcpTransport struct {
 	in     [2 * (wire.MaxPDU + 7)]byte
 	filled int
 	misses int // timeouts since the last frame
+	watch  watch
+}
+
+// A watch interrupts a stream's Read when a context ends. It outlasts its
+// request, since the others of a poll come with the same context.
+type watch struct {
+	done   <-chan struct{}
+	stream stream
+	stop   func() bool
+}
+
+func (w *watch) set(ctx context.Context, s stream) {
+	if ctx.Done() == w.done && s == w.stream {
+		return
+	}
+	if w.stop != nil {
+		w.stop()
+	}
+	*w = watch{ctx.Done(), s, context.AfterFunc(ctx, func() { _ = s.SetReadDeadline(time.Unix(1, 0)) })}
 }
 
 func (t *tcpTransport) exchange(ctx context.Context, c *Client, request []byte) ([]byte, error) {
@@ -89,11 +108,9 @@ func (t *tcpTransport) timedOut(ctx context.Context, l Link, deadline time.Time)
 
 func (t *tcpTransport) receive(ctx context.Context, c *Client, request []byte, deadline time.Time) ([]byte, error) {
 	s := t.bus.stream
-	if err := s.SetReadDeadline(deadline); err != nil {
+	t.watch.set(ctx, s)
+	if err := readUntil(ctx, s, deadline); err != nil {
 		return nil, err
-	}
-	if ctx.Done() != nil {
-		defer context.AfterFunc(ctx, func() { _ = s.SetReadDeadline(time.Unix(1, 0)) })()
 	}
 	for {
 		if reply, err := t.take(c, request); reply != nil || err != nil {
@@ -103,12 +120,21 @@ func (t *tcpTransport) receive(ctx context.Context, c *Client, request []byte, d
 		t.filled += n
 		if errors.Is(err, os.ErrDeadlineExceeded) && ctx.Err() == nil && time.Now().Before(deadline) {
 			// An earlier caller's cancellation came late.
-			err = s.SetReadDeadline(deadline)
+			err = readUntil(ctx, s, deadline)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
+}
+
+// readUntil sets a deadline, and fails if that may have undone the watch's interruption.
+func readUntil(ctx context.Context, s stream, deadline time.Time) error {
+	err := s.SetReadDeadline(deadline)
+	if err == nil && ctx.Err() != nil {
+		return os.ErrDeadlineExceeded
+	}
+	return err
 }
 
 // take consumes whole frames up to the reply, and returns nil if it has not come.
