@@ -7,6 +7,8 @@ linters:
   default: standard
   enable: [bodyclose, copyloopvar, depguard, durationcheck, errorlint, misspell, nolintlint, revive, unconvert, usestdlibvars, wastedassign]
   settings:
+    misspell:
+      ignore-rules: [mosquitto]
     depguard:
       rules:
         sdk imports nothing else of ours:
