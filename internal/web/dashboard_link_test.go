@@ -21,6 +21,7 @@ import (
 // A proxy serves the daemon under /ems/, as from beyond loopback, and can fail in two ways.
 type proxy struct {
 	next http.Handler
+	open atomic.Int32 // requests
 	// cut drops every byte and closes nothing, as a pulled cable does.
 	cut atomic.Bool
 	// stuck is all that a new event stream says, as when the control loop hangs.
@@ -28,6 +29,8 @@ type proxy struct {
 }
 
 func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	p.open.Add(1)
+	defer p.open.Add(-1)
 	if frame := p.stuck.Load(); frame != nil && r.URL.Path == "/ems/api/v1/events" {
 		_, _ = w.Write(*frame)
 		_ = http.NewResponseController(w).Flush()
@@ -75,6 +78,13 @@ func (s stage) behindProxy(t *testing.T) {
 	p.see("#link", "Live")
 	p.until(`(sessionStorage.clear(), true)`)
 	p.do(chromedp.Reload())
+	p.see("#link", "Live")
+
+	// A hidden tab gives its connection back, for the browser has only six.
+	const hide = `(Object.defineProperty(document, "hidden", {value: %t, configurable: true}), document.dispatchEvent(new Event("visibilitychange")))`
+	p.until(fmt.Sprintf(hide, true))
+	awaitCondition(t, "every request to end", func() bool { return link.open.Load() == 0 })
+	p.until(fmt.Sprintf(hide, false))
 	p.see("#link", "Live")
 
 	const greyed = `getComputedStyle($("main")).filter.includes("grayscale")`

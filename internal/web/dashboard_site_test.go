@@ -5,6 +5,7 @@ package web_test
 import (
 	"context"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -151,9 +152,14 @@ func (s *testSite) recordPast(t *testing.T) {
 func (s *testSite) awaitPower(t *testing.T, watts float64) {
 	t.Helper()
 	battery := s.rig.Device("bms").Battery
-	for deadline := time.Now().Add(patience); math.Abs(battery.State().Power-watts) > 1500; time.Sleep(25 * time.Millisecond) {
+	awaitCondition(t, fmt.Sprintf("the battery to reach %.0f W", watts), func() bool { return math.Abs(battery.State().Power-watts) <= 1500 })
+}
+
+func awaitCondition(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(25 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("the battery is at %.0f W, want %.0f W", battery.State().Power, watts)
+			t.Fatalf("waited in vain for %s", what)
 		}
 	}
 }

@@ -172,6 +172,14 @@ func (s stage) stale(t *testing.T) {
 
 	s.rig.Device("bms").SetSilent(false)
 	p.see("#health", `SOC \d`)
+
+	// A stop does not claim an inverter that it cannot reach.
+	s.rig.Device("alpha").SetSilent(true)
+	p.check(s.Desk().SetStopAll("test", true))
+	p.see("#stopped", "cannot reach alpha: offline")
+	s.rig.Device("alpha").SetSilent(false)
+	p.check(s.Desk().SetStopAll("test", false))
+	p.see("#devices", "4 of 4 online")
 }
 
 func (s stage) largeSite(t *testing.T) {

@@ -3,8 +3,16 @@
 import { duration, moment } from "./clock.js";
 import { h } from "./dom.js";
 import { icon } from "./icons.js";
+import { card, Listing } from "./parts.js";
 
-/** @import {Alarm} from "./types.js" */
+/** @import {Alarm, Site} from "./types.js" */
+
+const active = new Listing("alarms", 3);
+
+/** Nothing is drawn while no alarm is active. @param {Site} site */
+export function alarmsCard({ status: { alarms }, now }) {
+  return alarms.length > 0 && card("alarms", "Alarms", active.searchIfLong(alarms), active.view(alarms, alarmText, (shown) => alarmList(shown, now)));
+}
 
 /** What a search for an alarm looks at. @param {Alarm} alarm */
 export const alarmText = (alarm) => `${alarm.source} ${alarm.name} ${alarm.message ?? ""}`;

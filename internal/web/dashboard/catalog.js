@@ -1,13 +1,20 @@
-// The points that a device offers. Each device's are read alone: those of a large site fill megabytes.
+// The points that a device offers. They are asked for by device and kept: those of a large site fill megabytes.
 
 import { resource } from "./resource.js";
 
 /** @import {Resource} from "./resource.js" */
 /** @import {Point, Site} from "./types.js" */
 
+/** Only a restart changes the catalog. @type {{started: string, points: Map<string, Point[]>}} */
+let known = { started: "", points: new Map() };
+
 /** @param {Site} site @param {string} device or "site" @returns {Resource<Point[]>} */
-export function pointsOf({ status }, device) {
-  // Only a restart changes the catalog.
-  const catalog = resource(`catalog?device=${encodeURIComponent(device)}`, Infinity, `catalog ${device} ${status.started}`);
-  return { ...catalog, data: device === "site" ? catalog.data?.site : catalog.data?.devices[device] };
+export function pointsOf({ status: { started } }, device) {
+  if (known.started !== started) known = { started, points: new Map() };
+  if (!known.points.has(device)) {
+    const { data, ...progress } = resource(`catalog?device=${encodeURIComponent(device)}`);
+    if (!data) return progress;
+    known.points = new Map([...known.points, ...Object.entries(data.devices ?? {}), ["site", data.site]]);
+  }
+  return { data: known.points.get(device), busy: false };
 }

@@ -1,6 +1,6 @@
 // The devices with their health, and one of them in full.
 
-import { alarmList, alarmText } from "./alarms.js";
+import { alarmList, alarmsCard } from "./alarms.js";
 import { pointsOf } from "./catalog.js";
 import { cellsCard } from "./cells.js";
 import { duration } from "./clock.js";
@@ -13,19 +13,18 @@ import { directed } from "./quantity.js";
 /** @import {Health, Site} from "./types.js" */
 
 const devices = new Listing("devices", 25);
-const alarms = new Listing("alarms", 5);
 
 /** The points that sum a device up, if it has them. */
 const headlines = [["soc", "SOC", "%"], ["battery_power", "Battery", "W"], ["grid_power", "Grid", "W"], ["pv_power", "PV", "W"], ["soh", "SOH", "%"]];
 
 /** @param {Site} site @param {string} name from the address */
 export function devicesPage(site, name) {
-  const { status, now } = site;
+  const { status } = site;
   const named = status.devices.find((d) => d.device === name);
   const chosen = named ?? status.devices[0];
   const points = chosen && pointsOf(site, chosen.device);
   return [
-    !named && status.alarms.length > 0 && card("alarms", "Alarms", null, alarms.view(status.alarms, alarmText, (shown) => alarmList(shown, now))),
+    !named && alarmsCard(site),
     h("div.split", { class: named && "chosen" },
       listCard(site, chosen),
       chosen && h("div.stack.detail", { key: chosen.device },

@@ -63,19 +63,19 @@ function amount({ kind, power, verbs }) {
 }
 
 /** @param {FlowNode} node */
-const verb = ({ power, verbs }) => (verbs && power !== null && Math.abs(power) >= still ? verbs[Number(power > 0)] : "");
+const verb = ({ power, verbs }) => (verbs && power !== null && Math.abs(power) >= 0.5 ? verbs[Number(power > 0)] : "");
 
 /** @param {FlowNode} node @param {number} largest */
 function wire({ kind, x, y, power }, largest) {
   // It leaves the station square to its side, in the direction (dx, dy).
   const [dx, dy] = y === middle.y ? [Math.sign(middle.x - x), 0] : [0, Math.sign(middle.y - y)];
   const out = (/** @type {number} */ by) => `${x + dx * (radius + by)} ${y + dy * (radius + by)}`;
-  const d = `M${out(0)}L${out(18)}C${out(48)} ${middle.x - 30 * dx} ${middle.y - 30 * dy} ${middle.x} ${middle.y}`;
+  const curve = `${out(18)}C${out(48)} ${middle.x - 30 * dx} ${middle.y - 30 * dy} ${middle.x} ${middle.y}`;
   const angle = (Math.atan2(dy, dx) * 180) / Math.PI + (Number(power) < 0 ? 180 : 0);
   const moving = power !== null && Math.abs(power) >= still;
   return h("g", { class: kind },
-    h("path.wire", { d, class: power === null && "unknown" }),
-    moving && h("path.current", { d, class: power < 0 && "outward", "stroke-width": (3.5 + (4 * Math.abs(power)) / largest).toFixed(1) }),
+    h("path.wire", { d: `M${out(0)}L${curve}`, class: power === null && "unknown" }),
+    moving && h("path.current", { d: `M${curve}`, class: power < 0 && "outward", "stroke-width": (3.5 + (4 * Math.abs(power)) / largest).toFixed(1) }),
     moving && h("path.arrow", { d: "M-6-7 6 0-6 7z", transform: `translate(${out(12)}) rotate(${angle})` }));
 }
 

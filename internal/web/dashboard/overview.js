@@ -1,6 +1,6 @@
 // The first page: what the site is doing, why, and what comes next.
 
-import { alarmList, alarmText } from "./alarms.js";
+import { alarmsCard } from "./alarms.js";
 import { day, minute, moment } from "./clock.js";
 import { h } from "./dom.js";
 import { flow } from "./flow.js";
@@ -13,18 +13,17 @@ import { storagesCard, storagesOf } from "./storages.js";
 
 /** @import {Site, Status} from "./types.js" */
 
-const alarms = new Listing("alarms", 3);
 const controls = new Listing("controls", 5);
 const suspensions = new Listing("suspended rules", 3);
 
 /** @param {Site} site */
 export function overviewPage(site) {
-  const { status, now } = site;
+  const { status } = site;
   const storages = storagesOf(site);
   return [
     status.shadow && h("p.banner.warning", { id: "shadow" }, "Shadow mode: decisions are shown and recorded, but nothing is sent to any device."),
     overridesBanner(site),
-    status.alarms.length > 0 && card("alarms", "Alarms", null, alarms.view(status.alarms, alarmText, (shown) => alarmList(shown, now))),
+    alarmsCard(site),
     h("div.columns", {}, card("flow", "Power flow", null, flow(site, storages)), storages.length > 0 && storagesCard(storages, status.shadow)),
     h("div.columns", {}, recentCard(site), planCard()),
     h("div.columns", {}, controlsCard(status), suspendedCard(status)),

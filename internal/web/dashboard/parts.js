@@ -69,6 +69,11 @@ export class Listing {
     return h("input.search", { type: "search", placeholder: label, "aria-label": label, value: this.query, oninput });
   }
 
+  /** The field stays while it holds a search, however short the list becomes. @param {unknown[]} all */
+  searchIfLong(all) {
+    return (all.length > this.step || this.query !== "") && this.search();
+  }
+
   /**
    * @template T
    * @param {T[]} all @param {(item: T) => string} textOf what is searched

@@ -22,7 +22,7 @@ export function planCard() {
   const name = plan.data.steps.some((s) => s.import_price !== null || s.battery_power !== null) ? "Plan and prices ahead" : "Forecast";
   return card("plan", name, plan.data.currency && hint(`${plan.data.currency} per kWh`), loaded(plan, ({ steps, problems }) => {
     const times = steps.map((s) => Date.parse(s.time));
-    const column = (/** @type {string} */ name) => steps.map((s) => numberOf(s[name]));
+    const column = (/** @type {string} */ field) => steps.map((s) => numberOf(s[field]));
     /** @type {Pane} */
     const prices = {
       series: [

@@ -6,7 +6,7 @@ import { redraw } from "./dom.js";
 
 /**
  * @template T
- * @typedef {{data?: T, error?: string, busy: boolean, reload: () => void}} Resource
+ * @typedef {{data?: T, error?: string, busy: boolean}} Resource
  */
 /** @typedef {Resource<any> & {path: string, ended: number, drawn: boolean, request: AbortController}} Entry */
 
@@ -23,7 +23,7 @@ const entries = new Map();
  */
 export function resource(path, seconds = Infinity, key = path) {
   /** @type {Entry} */
-  const entry = entries.get(key) ?? { path, busy: false, ended: -Infinity, drawn: true, request: new AbortController(), reload: () => load(entry) };
+  const entry = entries.get(key) ?? { path, busy: false, ended: -Infinity, drawn: true, request: new AbortController() };
   entries.set(key, Object.assign(entry, { path, drawn: true }));
   if (performance.now() - entry.ended >= 1000 * (entry.error ? retrySeconds : seconds)) load(entry);
   return entry;

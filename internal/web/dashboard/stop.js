@@ -33,7 +33,10 @@ export function stopButton() {
 /** @param {Status} status */
 export function stopBanner(status) {
   const end = status.stores ? "until you resume" : "until you resume, or the daemon restarts";
+  const offline = new Set(status.devices.filter((d) => !d.online).map((d) => d.device));
+  const deaf = status.storages.map((storage) => storage.inverter).filter((inverter) => offline.has(inverter));
+  const warning = deaf.length > 0 && ` The order cannot reach ${deaf.length > 3 ? `${deaf.length} inverters` : deaf.join(", ")}: offline.`;
   return status.stop_all && h("div.banner.bad", { id: "stopped" }, icon("stop"),
-    h("p", {}, h("strong", {}, "Stopped. "), `Every storage is ordered to 0 W ${end}.`),
+    h("p", {}, h("strong", {}, "Stopped. "), `Every storage is ordered to 0 W ${end}.`, h("strong", {}, warning)),
     h("button", { id: "resume", type: "button", onclick: resume }, "Resume…"));
 }

@@ -41,7 +41,7 @@ export function storagesCard(storages, shadow) {
   const many = storages.length > listing.step;
   const ordered = many ? [...storages].sort((a, b) => Math.sign(b.offline.length) - Math.sign(a.offline.length)) : storages;
   const text = (/** @type {StorageNow} */ s) => [s.name, ...s.batteries, s.command?.rule.name, ...(s.command ? restraints(s.command) : [])].join(" ");
-  return card("storages", "Storages", many && listing.search(), listing.view(ordered, text, (shown) => h("div.rows", {}, shown.map((s) => storage(s, shadow)))));
+  return card("storages", "Storages", listing.searchIfLong(storages), listing.view(ordered, text, (shown) => h("div.rows", {}, shown.map((s) => storage(s, shadow)))));
 }
 
 /** @param {StorageNow} storage @param {boolean} shadow */
