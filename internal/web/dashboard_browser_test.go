@@ -53,7 +53,7 @@ type tab struct {
 }
 
 // openTab has storage of its own, and a clock in another zone than any site's.
-func openTab(t *testing.T, browser context.Context, origin string) *tab {
+func openTab(browser context.Context, t *testing.T, origin string) *tab {
 	ctx, closeTab := chromedp.NewContext(browser, chromedp.WithNewBrowserContext())
 	p := &tab{t: t, ctx: ctx}
 	messages, requests := chromedp.Console(ctx), chromedp.Events(ctx, network.RequestWillBeSent)

@@ -21,7 +21,7 @@ type stage struct {
 // open shows a site's dashboard in a new tab, at an address such as "#devices".
 func (s stage) open(t *testing.T, fragment string) *tab {
 	t.Helper()
-	p := openTab(t, s.browser, s.URL())
+	p := openTab(s.browser, t, s.URL())
 	p.do(chromedp.Navigate(s.URL() + "/" + fragment))
 	p.see("#link", "Live")
 	return p

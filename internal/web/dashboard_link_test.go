@@ -67,7 +67,7 @@ func (s stage) behindProxy(t *testing.T) {
 	})}
 	server := httptest.NewServer(link)
 	t.Cleanup(server.Close)
-	p := openTab(t, s.browser, server.URL)
+	p := openTab(s.browser, t, server.URL)
 	p.expectFailedRequests()
 	p.do(chromedp.Navigate(server.URL + "/ems/"))
 
