@@ -191,7 +191,8 @@ func (d *Data) setPeriod(s *site.Site, from, to time.Time) error {
 }
 
 // finestStep is the longest step that resolves the data and the tariff. Data
-// finer than a minute, or at no usual step, is taken in quarter-hours.
+// finer than a minute, or at no usual step, is taken in quarter-hours, unless it
+// is too short for those, as the first export of a new site is.
 func (d *Data) finestStep() time.Duration {
 	step := min(d.Tariff.Import.Step(), d.Tariff.Export.Step())
 	for _, s := range []series.Series{d.Load, d.PV} {
@@ -201,6 +202,9 @@ func (d *Data) finestStep() time.Duration {
 			if own%usual == 0 {
 				fitting = usual
 			}
+		}
+		if start, end := s.Span(); own > 0 && time.Minute%own == 0 && end.Sub(start) < time.Hour {
+			fitting = own
 		}
 		step = min(step, fitting)
 	}

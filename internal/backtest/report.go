@@ -117,8 +117,12 @@ func (r Report) notes() []string {
 }
 
 func (r Report) period() string {
-	return fmt.Sprintf("%s to %s, %s days in steps of %g min", r.From.Format(minuteLayout), r.To.Format(minuteLayout),
-		strings.TrimSuffix(formatNumber(r.Days, 1, ""), ".0"), r.StepS/60)
+	step := fmt.Sprintf("%g min", r.StepS/60)
+	if r.StepS < 60 {
+		step = fmt.Sprintf("%g s", r.StepS)
+	}
+	return fmt.Sprintf("%s to %s, %s days in steps of %s", r.From.Format(minuteLayout), r.To.Format(minuteLayout),
+		strings.TrimSuffix(formatNumber(r.Days, 1, ""), ".0"), step)
 }
 
 // WriteText writes the report for a terminal.

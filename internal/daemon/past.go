@@ -67,16 +67,17 @@ func whyAt(ctx context.Context, path, when string) (operate.Explanation, error) 
 	}
 	defer db.Close()
 	at, err := history.ParseTime(when, now)
-	if err == nil && at.After(now) {
-		err = fmt.Errorf("%s is still to come; it is now %s", at.Format(time.DateTime), now.Format(time.DateTime))
-	}
 	if err != nil {
 		return operate.Explanation{}, err
 	}
-	if _, err := Find(path); err == nil {
+	if _, err := Find(path); err == nil && !at.After(now) {
 		db.Await(ctx, at)
 	}
-	return db.Why(ctx, at)
+	e, err := db.Why(ctx, at) // it may have the future, if the clock has been set back
+	if errors.Is(err, history.ErrNotRecorded) && at.After(now) {
+		err = fmt.Errorf("%s is still to come; it is now %s", at.Format(time.DateTime), now.Format(time.DateTime))
+	}
+	return e, err
 }
 
 // checkControl tells a name that is wrong from a control that nothing holds.

@@ -1,15 +1,18 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
+	"slices"
 	"time"
 
 	"example.com/ems/engine"
 	"example.com/ems/internal/operate"
 )
 
-// A Page is the newest of the events that overlap a span, newest first.
+// A Page is the events that overlap a span, newest first. A limit keeps those that
+// ended last, which an index finds without sorting a year of them.
 type Page[T any] struct {
 	Past []T  `json:"past"`
 	More bool `json:"more"` // the limit left older ones out
@@ -42,7 +45,7 @@ const overlaps = "until >= ?1 AND (until > ?1 OR since = until) AND since < ?2"
 
 // Decisions returns the reasons for which a control, or each if that is "", was held in a span.
 func (db *DB) Decisions(ctx context.Context, span Span, control string, limit int) (Page[Decision], error) {
-	return page(ctx, db, span, limit, func(rows *sql.Rows, d *Decision) error {
+	p, err := page(ctx, db, span, limit, func(rows *sql.Rows, d *Decision) error {
 		var since, until int64
 		var v verdict
 		if err := rows.Scan(&d.Control, &since, &until, &d.Folded, &d.Shadow, &v); err != nil {
@@ -52,19 +55,21 @@ func (db *DB) Decisions(ctx context.Context, span Span, control string, limit in
 		}
 		d.Since, d.Until, d.Command, d.Suspended = db.time(since), db.end(until), v.Commands[0], v.Suspended
 		return nil
-	}, `SELECT control, since, until, folded, shadow, data FROM decisions WHERE id IN (
-			SELECT id FROM decisions WHERE `+overlaps+` AND ?4 IN ('', control) ORDER BY since DESC, id DESC LIMIT ?3
-		) ORDER BY since DESC, id DESC`, control)
+	}, "SELECT control, since, until, folded, shadow, data FROM decisions WHERE "+overlaps+" AND ?4 IN ('', control) ORDER BY until DESC, control DESC LIMIT ?3", control)
+	slices.SortStableFunc(p.Past, func(a, b Decision) int { return cmp.Or(b.Since.Compare(a.Since), cmp.Compare(b.Control, a.Control)) })
+	return p, err
 }
 
 // Alarms returns the alarms that were active in a span.
 func (db *DB) Alarms(ctx context.Context, span Span, limit int) (Page[Alarm], error) {
-	return page(ctx, db, span, limit, func(rows *sql.Rows, a *Alarm) error {
+	p, err := page(ctx, db, span, limit, func(rows *sql.Rows, a *Alarm) error {
 		var since, until int64
 		err := rows.Scan(&a.Source, &a.Name, &a.Message, &since, &until, &a.Folded, &a.Interrupted)
 		a.Since, a.Until = db.time(since), db.end(until)
 		return err
-	}, "SELECT source, name, message, since, until, folded, interrupted FROM alarms WHERE "+overlaps+" ORDER BY since DESC, id DESC LIMIT ?3")
+	}, "SELECT source, name, message, since, until, folded, interrupted FROM alarms WHERE "+overlaps+" ORDER BY until DESC, since DESC, id DESC LIMIT ?3")
+	slices.SortStableFunc(p.Past, func(a, b Alarm) int { return b.Since.Compare(a.Since) })
+	return p, err
 }
 
 // Actions returns what operators did or tried in a span.

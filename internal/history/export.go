@@ -65,6 +65,9 @@ func (db *DB) Export(ctx context.Context, out io.Writer, span Span, step time.Du
 func (d directory) columns(others []string) (points, head []string) {
 	rest := append(d.sitePoints(), others...)
 	d.addStandard([]string{"site.load_power", "site.pv_power"})
+	if _, priced := d["price.import"]; !priced && !slices.Contains(others, "price.export") {
+		delete(d, "price.export") // it is 0 without a tariff, and would stand in for that of a backtest
+	}
 	head = []string{"time"}
 	add := func(point, title string) {
 		if s, ok := d[point]; ok && !slices.Contains(points, point) {
