@@ -83,8 +83,8 @@ func (c *campaign) addBatteryLimits(d *rig.Device) {
 	c.addLimit(d.Name+": the BMS's limits", on, func() bool { return d.Battery.State().Excess > 0 })
 	c.addLimit(d.Name+": force_charge", on, func() bool {
 		s := d.Battery.State()
-		// An inverter that is its own BMS is left to itself while it cannot be read.
-		return s.ForceCharge && s.Power > slack(on...) && (!isInverter(d) || c.sees(d) || ordered(d))
+		// An Alpha ESS has one byte to allow a charge or ask for it, and is left to itself while it cannot be read.
+		return s.ForceCharge && s.Power > slack(on...) && (!isAlpha(d) || s.ChargeAllowed && (c.sees(d) || ordered(d)))
 	})
 	for _, inverter := range on {
 		// Some batteries report whole percents.

@@ -255,6 +255,28 @@ func TestAnIgnoredOrderLeavesNoDerating(t *testing.T) {
 	})
 }
 
+func TestAFaultStopsAnOwnModeBelowOneStep(t *testing.T) {
+	play(t, func(s scene) {
+		s.rig.Plant.SetLoad(800)
+		s.follow("  - {name: own, set: {pcs.mode: load_first}}\n")
+		s.bms.Battery.SetFault(true)
+		s.after(10*time.Second, s.bms, 0)
+	})
+}
+
+func TestAWeakInverterThatRecoversKeepsTheGridLimit(t *testing.T) {
+	play(t, func(s scene) {
+		s.rig.Grid["export_limit"] = "5kW"
+		s.pcs.Inverter.SetDelivered(0.8)
+		s.follow("  - {name: run, set: {site.dispatch_power: 50kW}}\n")
+		s.after(time.Minute, s.bms, 35_000)
+		s.rig.Plant.SetLoad(27_000) // an order that has just moved is slow to teach a gain
+		time.Sleep(3 * time.Second)
+		s.pcs.Inverter.SetDelivered(1)
+		s.after(11*time.Second, s.bms, 32_000)
+	})
+}
+
 func TestAFrozenInverterThatRestartsIsStoppedAgain(t *testing.T) {
 	play(t, func(s scene) {
 		s.follow(coverTheLoad)

@@ -17,6 +17,8 @@ type delivery struct {
 	// An inverter whose steps are on its AC side rounds an order a second time.
 	rounding float64
 
+	overran bool // it has broken a limit, so a weakness that was learned may be over
+
 	capped    bool
 	direction float64 // in which it is capped
 	ceiling   float64 // magnitude
@@ -66,6 +68,9 @@ const noise = 50
 func (d *delivery) pause() { d.off, d.order = 0, 0 }
 
 func (d *delivery) learn(now time.Time, period time.Duration, order, measured, step float64) {
+	if d.overran {
+		d.gainError, d.overran = max(d.gainError, 0), false
+	}
 	direction, ordered := math.Copysign(1, order), math.Abs(order)
 	got := measured * direction
 	tolerance := max(ordered/100, step/2, noise)

@@ -22,6 +22,7 @@ func (r *round) insist() {
 			u.overrunAt = r.now
 		case r.now.Sub(u.overrunAt) >= graceTime:
 			u.Again, u.Safety, u.overrunAt = true, true, r.now
+			u.delivery.overran = true
 		}
 	}
 }

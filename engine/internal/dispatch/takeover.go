@@ -145,7 +145,8 @@ func (r *round) watch(u *unit) {
 
 func (r *round) considerTakeover(u *unit, bms, rules guard.Range) {
 	t := &u.takeover
-	brokeBMS, brokeRule := beyond(bms, u.measured, u.step), beyond(rules, u.measured, u.step)
+	// A step excuses nothing toward the BMS: a battery that forbids a direction allows no kilowatt.
+	brokeBMS, brokeRule := beyond(bms, u.measured, 0), beyond(rules, u.measured, u.step)
 	switch {
 	case u.blind():
 		t.begin(r.now, u.verdict.BMS.MaxBy, followsLoad, 0)
