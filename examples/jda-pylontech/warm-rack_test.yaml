@@ -20,8 +20,11 @@ cases:
         wait: 5s
         expect: {pcs.dispatch_power: 20kW}
 
-  - name: keeps the reserve from self-consumption
+  - name: spends the reserve only on a peak
     steps:
       - given: {bms.soc: 40%}
         wait: 5s
         expect: {pcs.dispatch_power: 0W}
+      - given: {site.load_power: 75kW}
+        wait: 5s
+        expect: {pcs.dispatch_power: 15kW}

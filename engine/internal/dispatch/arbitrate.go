@@ -111,7 +111,7 @@ func (r *round) limit(intent *policy.Intent) {
 			u.narrow(closed)
 			// The limits on the site's total came first, so this one yields to them.
 			yielded := r.partOf(r.total, u)
-			limit.Min, limit.Max = min(limit.Min, max(yielded.Max, 0)), max(limit.Max, min(yielded.Min, 0))
+			limit.Min, limit.Max = min(limit.Min, yielded.Max), max(limit.Max, yielded.Min)
 			u.narrow(limit)
 		}
 		return

@@ -127,6 +127,6 @@ func (u *unit) atWorst(direction float64) float64 {
 func (u *unit) cut(power float64, by string) {
 	if by != "" {
 		u.order(power, by)
-		u.Safety = u.last.fallsTo(u.Power)
+		u.Safety, u.HeldBy = u.last.fallsTo(u.Power), ""
 	}
 }

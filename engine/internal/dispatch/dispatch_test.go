@@ -54,6 +54,12 @@ func TestArbitration(t *testing.T) {
 		{"leaves discharge free", 50, 25, 25, func(r *rig, _, _ *inverter) { r.rules(atLeast(total, -4*kW), set(gridPower, 0)) }},
 		{"a limit on one inverter", 50, 10, 40, func(r *rig, a, _ *inverter) { r.rules(atMost(power(a), 10*kW), set(gridPower, 0)) }},
 		{"that starts it", 0, -10, 0, func(r *rig, a, _ *inverter) { r.rules(atMost(power(a), -10*kW), set(gridPower, 0)) }},
+		{"and yields to a limit above that needs it", 80, 0, 30, func(r *rig, a, b *inverter) {
+			r.rules(atMost(gridPower, 50*kW), atMost(power(a), 0), atMost(power(b), 0), set(gridPower, 0))
+		}},
+		{"or needs it to charge", -50, 0, -20, func(r *rig, a, b *inverter) {
+			r.rules(atLeast(gridPower, -30*kW), atLeast(power(a), 0), atLeast(power(b), 0))
+		}},
 		{"an unknown condition starts nothing", 80, 0, 0, func(r *rig, _, _ *inverter) { r.rules(unknown(atMost(gridPower, 50*kW), true)) }},
 		{"but restrains", 40, -10, 0, func(r *rig, a, _ *inverter) { r.rules(unknown(atMost(gridPower, 50*kW), true), set(power(a), -30*kW)) }},
 		{"an unknown bound closes its direction", 0, 0, 7, func(r *rig, a, b *inverter) {
