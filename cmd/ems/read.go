@@ -47,7 +47,7 @@ func newReadCommand() *cobra.Command {
 			if asJSON {
 				return errors.Join(printJSON(cmd, values), readErr)
 			}
-			catalog, err := points.Catalog(cmd.Context())
+			catalog, err := points.Catalog(cmd.Context(), args[1])
 			if err != nil {
 				return fmt.Errorf("cannot name the units: %w", err)
 			}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/schollz/progressbar/v3"
@@ -31,7 +32,11 @@ func (w *writer) reach(cmd *cobra.Command, site, name string, use func(daemon.Po
 		return err
 	}
 	defer done()
-	catalog, err := points.Catalog(cmd.Context())
+	device, _, qualified := strings.Cut(name, ".")
+	if !qualified {
+		return fmt.Errorf("%q is not a point; write DEVICE.POINT, such as pcs.dispatch_power", name)
+	}
+	catalog, err := points.Catalog(cmd.Context(), device)
 	if err != nil {
 		return err
 	}

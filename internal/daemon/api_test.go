@@ -114,6 +114,7 @@ func TestRefusalsNameTheirCause(t *testing.T) {
 		{"POST /api/v1/points/bms1.firmware", `{"data": "AAAA", "confirm": true}`, 400, "allow_service"},
 		{"PUT /api/v1/params/own.powr", `{"value": 1}`, 404, "did you mean"},
 		{"PUT /api/v1/params/own.power", `{"value": "3V"}`, 400, "W"},
+		{"GET /api/v1/catalog?device=bms", "", 404, "did you mean"},
 		{"GET /api/v1/devices/bms", "", 404, "did you mean"},
 		{"GET /api/v1/devices/bms1?point=wake", "", 404, "can only be written"},
 	} {

@@ -18,7 +18,7 @@ import (
 // Points reads and writes the points of a site's devices for an operator.
 // Through a daemon it is a *web.Client.
 type Points interface {
-	Catalog(ctx context.Context) (operate.Catalog, error)
+	Catalog(ctx context.Context, device string) (operate.Catalog, error)
 	Read(ctx context.Context, device string, which operate.Selection) (sdk.Sample, error)
 	Write(ctx context.Context, point string, write operate.Write, progress func(done, total int)) (sdk.Value, error)
 }
@@ -51,8 +51,8 @@ type direct struct {
 	connected bool
 }
 
-func (d *direct) Catalog(context.Context) (operate.Catalog, error) {
-	return operate.CatalogOf(d.engine.Site()), nil
+func (d *direct) Catalog(_ context.Context, device string) (operate.Catalog, error) {
+	return operate.CatalogOf(d.engine.Site(), device)
 }
 
 func (d *direct) connect(ctx context.Context, name string) error {

@@ -1,6 +1,8 @@
 package operate
 
 import (
+	"cmp"
+	"os"
 	"strings"
 	"time"
 
@@ -76,7 +78,7 @@ type Storage struct {
 func (d *Desk) Status() Status {
 	s := d.Site()
 	status := Status{
-		Name: s.Name, Version: version.String(), Timezone: s.Location.String(), Started: d.started.In(s.Location),
+		Name: s.Name, Version: version.String(), Timezone: zoneName(s.Location), Started: d.started.In(s.Location),
 		Cycle: s.Cycle.Seconds(), Stats: d.engine.Stats(), Shadow: d.options.Shadow, Stores: d.options.Dir != "",
 		Storages: []Storage{}, Devices: d.engine.Health(), Alarms: d.Alarms(), Overrides: d.Overrides(),
 		Params: d.Params(), Checksum: d.engine.Policies().Checksum,
@@ -99,32 +101,20 @@ func (d *Desk) Status() Status {
 	return status
 }
 
-// Catalog lists the points of the site and of each device. A repeated block is
-// listed once, with empty brackets.
-type Catalog struct {
-	Site    []sdk.Point            `json:"site"`
-	Devices map[string][]sdk.Point `json:"devices"`
-}
-
-// Of returns the points of a device, or of "site".
-func (c Catalog) Of(device string) sdk.Catalog {
-	if device == "site" {
-		return sdk.Catalog{Points: c.Site}
+// zoneName gives the machine's own zone its IANA name, which a browser needs to follow clock changes.
+func zoneName(zone *time.Location) string {
+	if zone != time.Local {
+		return zone.String()
 	}
-	return sdk.Catalog{Points: c.Devices[device]}
-}
-
-// Lookup finds the point that a name such as "bms.soc" stands for.
-func (c Catalog) Lookup(name string) (sdk.Point, bool) {
-	device, point, _ := strings.Cut(name, ".")
-	return c.Of(device).Lookup(point)
-}
-
-// CatalogOf returns the catalog of s.
-func CatalogOf(s *site.Site) Catalog {
-	catalog := Catalog{Site: s.Catalog().Points, Devices: map[string][]sdk.Point{}}
-	for _, device := range s.Devices {
-		catalog.Devices[device.Name] = device.Catalog.Points
+	name, given := os.LookupEnv("TZ")
+	if !given {
+		name, _ = os.Readlink("/etc/localtime")
 	}
-	return catalog
+	if _, tail, found := strings.Cut(name, "zoneinfo/"); found {
+		name = tail
+	}
+	if _, err := time.LoadLocation(name); err != nil {
+		name = ""
+	}
+	return cmp.Or(name, zone.String())
 }

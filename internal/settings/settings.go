@@ -34,7 +34,7 @@ func Open(ctx context.Context, points daemon.Points, path, name string, service 
 	} else if err != nil {
 		return nil, err
 	}
-	catalog, err := points.Catalog(ctx)
+	catalog, err := points.Catalog(ctx, name)
 	return &Device{device, points, catalog.Of(name), service}, err
 }
 

@@ -37,7 +37,7 @@ type fake struct {
 	written []string
 }
 
-func (f *fake) Catalog(context.Context) (operate.Catalog, error) {
+func (f *fake) Catalog(context.Context, string) (operate.Catalog, error) {
 	return operate.Catalog{Devices: map[string][]sdk.Point{"d": catalog.Points}}, nil
 }
 

@@ -34,9 +34,9 @@ func (c *Client) Status(ctx context.Context) (operate.Status, error) {
 	return call[operate.Status](ctx, c, http.MethodGet, "status", nil)
 }
 
-// Catalog returns the points of the site and its devices.
-func (c *Client) Catalog(ctx context.Context) (operate.Catalog, error) {
-	return call[operate.Catalog](ctx, c, http.MethodGet, "catalog", nil)
+// Catalog returns the points of the site and of one device, or of all if that is "".
+func (c *Client) Catalog(ctx context.Context, device string) (operate.Catalog, error) {
+	return call[operate.Catalog](ctx, c, http.MethodGet, "catalog?device="+url.QueryEscape(device), nil)
 }
 
 // SetParam changes a policy's parameter, and returns them all.

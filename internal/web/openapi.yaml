@@ -24,6 +24,8 @@ paths:
   /api/v1/catalog:
     get:
       summary: The points of the site and of each device, with each repeated block once
+      parameters:
+        - {name: device, in: query, description: List no device but this one, schema: {type: string}}
       responses:
         "200":
           description: The catalog

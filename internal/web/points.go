@@ -20,6 +20,10 @@ const (
 	longestWrite = 2 * time.Hour
 )
 
+func (s *Server) catalog(r *http.Request) (any, error) {
+	return operate.CatalogOf(s.Desk.Site(), r.URL.Query().Get("device"))
+}
+
 // A reading is a device's values, with the error that cut them short.
 type reading struct {
 	Values sdk.Sample `json:"values"`

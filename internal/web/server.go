@@ -56,7 +56,7 @@ func (s *Server) routes() []route {
 	return []route{
 		{"GET /api/v1/state", mayRead, report(s.Desk.State)},
 		{"GET /api/v1/status", mayRead, report(s.Desk.Status)},
-		{"GET /api/v1/catalog", mayRead, report(func() operate.Catalog { return operate.CatalogOf(s.Desk.Site()) })},
+		{"GET /api/v1/catalog", mayRead, answer(s.catalog)},
 		{"GET /api/v1/decisions", mayRead, answer(s.decisions)},
 		{"GET /api/v1/alarms", mayRead, answer(s.alarms)},
 		{"GET /api/v1/actions", mayRead, answer(s.actions)},
