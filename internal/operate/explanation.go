@@ -14,7 +14,7 @@ type Explanation struct {
 	Shadow    bool                `json:"shadow"`
 	Controls  []Reason            `json:"controls"`
 	Suspended []engine.Suspension `json:"suspended"`
-	Alarms    []Alarm     `json:"alarms"`
+	Alarms    []Alarm             `json:"alarms"`
 }
 
 // A Reason is the command for one control.
