@@ -140,6 +140,8 @@ func (e *Engine) appendAlarms(alarms []Alarm, snap *site.Snapshot) []Alarm {
 			cause := "it has not been heard for " + d.StaleAfter.String()
 			if l.err != nil {
 				cause = l.err.Error()
+			} else if snap.Heard(d).IsZero() {
+				cause = "its first poll has not ended yet"
 			}
 			alarms = append(alarms, Alarm{d.Name, "offline", cause})
 			continue
