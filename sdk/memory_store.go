@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -53,11 +54,15 @@ type instant struct {
 	Uptime float64   `json:"uptime,omitempty"`
 }
 
+var thisBoot = sync.OnceValue(func() string {
+	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	return strings.TrimSpace(string(id))
+})
+
 func thisInstant() instant {
-	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	uptime, _ := os.ReadFile("/proc/uptime")
 	seconds, _, _ := strings.Cut(string(uptime), " ")
-	now := instant{Wall: time.Now().UTC(), Boot: strings.TrimSpace(string(boot))}
+	now := instant{Wall: time.Now().UTC(), Boot: thisBoot()}
 	now.Uptime, _ = strconv.ParseFloat(seconds, 64)
 	return now
 }

@@ -2,7 +2,9 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/hashicorp/go-hclog"
@@ -28,6 +30,9 @@ func newRunCommand() *cobra.Command {
 			logging := hclog.LoggerOptions{Level: hclog.LevelFromString(level), JSONFormat: asJSON}
 			if logging.Level == hclog.NoLevel {
 				return fmt.Errorf("--log-level takes debug, info, warn or error, not %q", level)
+			}
+			if os.Getenv("GOGC") == "" {
+				debug.SetGCPercent(50) // a cycle leaves little garbage, so collecting sooner costs little
 			}
 			// Neither a closed log nor an early SIGHUP ends control.
 			signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP)
