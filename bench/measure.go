@@ -21,7 +21,8 @@ type result struct {
 
 	cpu     float64 // % of one core
 	wakeUps float64 // a second
-	memory  float64 // MiB, the mean
+
+	memory, anonymous float64 // MiB, the means
 	traffic
 	firstCommand, lastCommand time.Duration // from the start, until one inverter and until each has an order
 	missedCycles              int
@@ -113,10 +114,10 @@ func (r *result) watch(ctx context.Context, clock *clock, pid int, window time.D
 	if err != nil {
 		return err
 	}
-	var memory, samples float64
+	var samples float64
 	err = clock.play(ctx, window, func() error {
-		now, err := processes.memory()
-		memory, samples = memory+now, samples+1
+		pss, anonymous, err := processes.memory()
+		r.memory, r.anonymous, samples = r.memory+pss, r.anonymous+anonymous, samples+1
 		return err
 	})
 	if err != nil {
@@ -125,7 +126,7 @@ func (r *result) watch(ctx context.Context, clock *clock, pid int, window time.D
 	cpu, wakeUps, err := processes.work()
 	r.seconds, r.traffic = time.Since(start).Seconds(), takeTraffic(clock.site.pairs)
 	r.cpu, r.wakeUps = 100*(cpu-cpuBefore).Seconds()/r.seconds, float64(wakeUps-wakeUpsBefore)/r.seconds
-	r.memory = memory / samples
+	r.memory, r.anonymous = r.memory/samples, r.anonymous/samples
 	slices.Sort(r.stops)
 	if err == nil && (r.reads == 0 || r.controls && len(r.stops) == 0) {
 		return errors.New("it did not poll, or never stopped a forbidden charge")

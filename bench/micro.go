@@ -31,7 +31,7 @@ func runMicrobenchmarks(ctx context.Context) (verdicts []verdict, err error) {
 			}
 		}
 		if err != nil || len(verdicts) == before {
-			return verdicts, fmt.Errorf("Benchmark%s of %s gave no %s:\n%s", m.name, m.pkg, m.metric, out)
+			return verdicts, fmt.Errorf("no %s from Benchmark%s of %s:\n%s", m.metric, m.name, m.pkg, out)
 		}
 	}
 	return verdicts, nil

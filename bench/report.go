@@ -60,7 +60,7 @@ func (t traffic) medianStop() time.Duration {
 	return (t.stops[(len(t.stops)-1)/2] + t.stops[len(t.stops)/2]) / 2
 }
 
-const resultHeader = `| devices | program | CPU, % of a core | PSS, MiB | wake-ups/s | reads/s | writes/s | stop, ms: median, worst (trials) | first, last command, s | late polls | missed cycles |
+const resultHeader = `| devices | program | CPU, % of a core | PSS, MiB (anonymous) | wake-ups/s | reads/s | writes/s | stop, ms: median, worst (trials) | first, last command, s | late polls | missed cycles |
 |--:|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|`
 
 func (r result) String() string {
@@ -72,7 +72,7 @@ func (r result) String() string {
 	if !r.baseline {
 		missed = fmt.Sprint(r.missedCycles)
 	}
-	return fmt.Sprintf("| %d | %s | %.2f | %.0f | %.0f | %.0f | %.1f | %s | %s | %d | %s |", r.devices, r.name, r.cpu, r.memory, r.wakeUps,
+	return fmt.Sprintf("| %d | %s | %.2f | %.0f (%.0f) | %.0f | %.0f | %.1f | %s | %s | %d | %s |", r.devices, r.name, r.cpu, r.memory, r.anonymous, r.wakeUps,
 		float64(r.reads)/r.seconds, float64(r.writes)/r.seconds, stops, commands, r.latePolls, missed)
 }
 

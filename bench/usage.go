@@ -40,14 +40,15 @@ func (f family) work() (cpu time.Duration, wakeUps uint64, err error) {
 	return cpu, wakeUps, nil
 }
 
-// memory returns the proportional set size in MiB.
-func (f family) memory() (mebibytes float64, err error) {
+// memory returns the proportional set size in MiB, and the part of it that no file backs.
+func (f family) memory() (pss, anonymous float64, err error) {
 	for _, p := range f {
 		rollup, err := p.ProcSMapsRollup()
 		if err != nil {
-			return 0, err
+			return 0, 0, err
 		}
-		mebibytes += float64(rollup.Pss) / (1 << 20)
+		pss += float64(rollup.Pss) / (1 << 20)
+		anonymous += float64(rollup.Anonymous) / (1 << 20)
 	}
-	return mebibytes, nil
+	return pss, anonymous, nil
 }

@@ -36,6 +36,23 @@ func wantValue(t *testing.T, m *Model, at int, ref Ref, want string) {
 	}
 }
 
+func TestDevicesOfOnePluginKeepTheirOwnPoints(t *testing.T) {
+	s := &Site{}
+	a, b := addDevice(s, "a", "soc", "fault"), addDevice(s, "b", "battery_voltage", "soc")
+	m := NewModel(s)
+	m.Polled(a, numbers(map[string]float64{"soc": 10, "battery_voltage": 52}), nil, second(0))
+	m.Polled(b, numbers(map[string]float64{"soc": 90}), nil, second(0))
+	wantValue(t, m, 0, Ref{a, "soc"}, "10")
+	wantValue(t, m, 0, Ref{b, "soc"}, "90")
+	for _, lacking := range []Ref{{a, "battery_voltage"}, {b, "fault"}} {
+		snap := m.Snapshot(second(0))
+		_, offered := snap.Offered(lacking.Device, lacking.Point)
+		if _, listed := snap.Values(lacking.Device)[lacking.Point]; offered || listed {
+			t.Errorf("%s is offered: %t, listed: %t; its catalog lacks it", lacking, offered, listed)
+		}
+	}
+}
+
 func TestEachValueHasItsOwnAge(t *testing.T) {
 	s := &Site{}
 	d := addDevice(s, "bms", "soc", "battery_voltage")

@@ -195,6 +195,27 @@ func TestACallerThatLeavesDoesNotPassItsReplyOn(t *testing.T) {
 	})
 }
 
+func TestAContextEndsItsOwnRequestsAndNoOthers(t *testing.T) {
+	eachGateway(t, func(t *testing.T, g *gateway) {
+		g.deliver = func(_ int, reply []byte, conn net.Conn) { late(100*time.Millisecond)(reply, sender(conn)) }
+		c, start := g.open(t), time.Now()
+		read := func(ctx context.Context, address uint16) error {
+			_, err := c.Read(ctx, modbus.Input, address, 1)
+			return err
+		}
+		first, cancel := context.WithTimeout(t.Context(), 150*time.Millisecond)
+		defer cancel()
+		second, cancel := context.WithTimeout(t.Context(), 250*time.Millisecond)
+		defer cancel()
+		must(t, read(first, 1))
+		must(t, read(second, 2)) // the first context ends meanwhile
+		if err := read(second, 3); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != 250*time.Millisecond {
+			t.Errorf("after %s: %v", time.Since(start), err)
+		}
+		wantRead(t, c, modbus.Input, 4, 4)
+	})
+}
+
 func TestUnitsAtOneAddressShareOneConnection(t *testing.T) {
 	address := listen(t, &modbustest.Server{MaxConns: 1, Units: map[int]modbustest.Handler{1: mirror, 2: mirror, 3: mirror}})
 	var readers sync.WaitGroup
