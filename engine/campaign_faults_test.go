@@ -100,7 +100,7 @@ var faults = []fault{
 	}, none},
 	{"is stopped by its operator", nil, toggle(func(c *campaign, _ *rig.Device, on bool) { c.operator.StopAll = on; c.operate() }), none},
 	{"gets a broken policy", nil, once(func(c *campaign, _ *rig.Device) {
-		if c.write("policy.yaml", "rules: [{name: typo, set: {site.grid_pwoer: 0}}]"); !c.halted && c.Reload() == nil {
+		if c.write("policy.yaml", "rules: [{name: typo, set: {site.grid_powr: 0}}]"); !c.halted && c.Reload() == nil {
 			c.t.Error("a broken policy was loaded")
 		}
 		c.write("policy.yaml", c.policy)

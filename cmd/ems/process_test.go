@@ -161,7 +161,7 @@ func testSIGHUP(t *testing.T) {
 		}
 		s.signal(s.engine, syscall.SIGHUP)
 	}
-	reload("rules: [{name: typo, set: {pcs.dispatch_pwoer: 0}}]")
+	reload("rules: [{name: typo, set: {pcs.dispatch_powr: 0}}]")
 	s.await("the reason", func() bool { return strings.Contains(s.log(), "did you mean") })
 	s.awaitPower(4000)
 	reload(everyStorage(7000))

@@ -171,7 +171,7 @@ func TestSystemdHearsOfReadinessAndIsFed(t *testing.T) {
 	t.Setenv("NOTIFY_SOCKET", socket)
 	t.Setenv("WATCHDOG_USEC", "600000")
 	newSite(t, "").start(Options{})
-	listener.SetDeadline(time.Now().Add(time.Minute))
+	_ = listener.SetDeadline(time.Now().Add(time.Minute))
 	for _, want := range []string{"READY=1", "WATCHDOG=1"} {
 		message := make([]byte, 64)
 		if n, _, err := listener.ReadFrom(message); string(message[:n]) != want {

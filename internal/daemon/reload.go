@@ -56,7 +56,8 @@ func (d *Daemon) reloadOnChange(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-watcher.Errors: // events were lost
+		case lost := <-watcher.Errors:
+			d.log.Debug("file events were lost", "error", lost)
 			settled = time.After(settleTime)
 		case event := <-watcher.Events:
 			if files[event.Name] {
