@@ -26,6 +26,11 @@ func NewBackfill(s *site.Site, spacing time.Duration) (*Backfill, error) {
 		return nil, errNoDataDir
 	}
 	b := &Backfill{intake: newIntake(s, false), spacing: spacing}
+	for _, c := range b.intake.sampler.columns {
+		if c.gauge != nil {
+			c.gauge.trusting = spacing >= time.Minute
+		}
+	}
 	var err error
 	if b.writer, err = newWriter(context.Background(), s, b.intake.sampler.columns, spacing); err != nil {
 		return nil, err

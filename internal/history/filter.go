@@ -7,6 +7,8 @@ const smallSite = 5000
 
 // A gauge keeps a lone absurd sample of power out of means and totals.
 type gauge struct {
+	trusting bool // its samples are means, which have no lone glitches
+
 	last    float64
 	suspect float64
 	held    float64 // seconds for which the suspect has stood
@@ -16,13 +18,13 @@ type gauge struct {
 // the next poll, or a few seconds, bear it out; its time goes to what follows it.
 func (g *gauge) admit(x, seconds float64) float64 {
 	const leap, patience = 5, 5
-	sudden := math.Abs(x) > leap*max(math.Abs(g.last), smallSite)
+	sudden := !g.trusting && math.Abs(x) > leap*max(math.Abs(g.last), smallSite)
 	if sudden && (g.held == 0 || x == g.suspect && g.held < patience) {
 		g.suspect, g.held = x, g.held+seconds
 		return 0
 	}
 	seconds += g.held
-	*g = gauge{last: x}
+	*g = gauge{trusting: g.trusting, last: x}
 	return seconds
 }
 
