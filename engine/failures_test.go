@@ -190,7 +190,7 @@ func TestChargingYieldsToTheImportLimit(t *testing.T) {
 // engine compares has a monotonic reading, which only a real clock gives.
 func TestAStepOfTheHostClockReachesNoAge(t *testing.T) {
 	r := addPCS(rig.New(sim.Config{}), 0)
-	monotonic := func(at time.Time) bool { return at != at.Round(0) } //nolint:staticcheck // Equal ignores that reading
+	monotonic := func(at time.Time) bool { return at != at.Round(0) } // Equal would ignore that reading
 	verdicts := make(chan bool, 1)
 	e := runStack(t, r, "", func(snap *site.Snapshot, _ Decision) {
 		if heard := snap.Heard(snap.Site().Device("bms")); !heard.IsZero() && len(verdicts) == 0 {
