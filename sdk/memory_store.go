@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+
+	"example.com/ems/sdk/text"
 )
 
 const (
@@ -79,7 +81,12 @@ func (now instant) since(then instant) time.Duration {
 // openMemory loads the file at path. One that cannot be used is set aside.
 func openMemory(path string, budget int, log hclog.Logger) *Memory {
 	m := &Memory{budget: budget}
-	m.store = memoryStore{log: log, write: func(data []byte) error { return replaceFile(path, data) }}
+	m.store = memoryStore{log: log, write: func(data []byte) error {
+		if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+			return err
+		}
+		return text.ReplaceFile(path, data)
+	}}
 	data, err := os.ReadFile(path)
 	if err == nil {
 		err = m.restore(data)
@@ -177,28 +184,4 @@ func (m *Memory) catchUp() {
 	}
 	close(s.saving)
 	s.saving = nil
-}
-
-// replaceFile leaves either the old content or the new, whenever power is lost.
-func replaceFile(path string, data []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	f, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(f.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	_ = dir.Sync() // some file systems cannot sync a folder
-	return dir.Close()
 }

@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"example.com/ems/sdk/text"
 )
 
 const (
@@ -83,31 +85,11 @@ func (d *Desk) save() error {
 	data, err := json.MarshalIndent(d.standing, "", "  ")
 	d.mu.Unlock()
 	if err == nil {
-		err = replaceFile(filepath.Join(d.options.Dir, standingFile), append(data, '\n'))
+		err = text.ReplaceFile(filepath.Join(d.options.Dir, standingFile), append(data, '\n'))
 	}
 	if err != nil {
 		err = fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
 	d.engine.SetAlarm("operator_file", err)
 	return err
-}
-
-// replaceFile leaves either the old file or the new one, whenever power fails.
-func replaceFile(path string, data []byte) error {
-	file, err := os.Create(path + ".new")
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(file.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }

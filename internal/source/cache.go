@@ -10,6 +10,7 @@ import (
 
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/series"
+	"example.com/ems/sdk/text"
 )
 
 const cacheVersion = 1
@@ -55,8 +56,5 @@ func (c Cache) Save(values series.Series, fetched time.Time) error {
 	if err := os.MkdirAll(filepath.Dir(c.path), 0o750); err != nil {
 		return err
 	}
-	if err := os.WriteFile(c.path+".new", data, 0o600); err != nil {
-		return err
-	}
-	return os.Rename(c.path+".new", c.path)
+	return text.ReplaceFile(c.path, data)
 }
