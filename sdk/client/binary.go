@@ -108,9 +108,9 @@ func Checksum(path string) (string, error) {
 	return fmt.Sprintf("%x", hash.Sum(nil)), nil
 }
 
-// Verify refuses a binary that another user could change or replace, or that
+// verify refuses a binary that another user could change or replace, or that
 // does not have the pinned SHA-256, if there is one.
-func Verify(path, pin string) error {
+func verify(path, pin string) error {
 	target, err := filepath.EvalSymlinks(path)
 	if err != nil {
 		return err

@@ -37,9 +37,10 @@ type process struct {
 	ended  func() <-chan struct{}
 }
 
-// Launch starts a plugin's binary, if [Verify] allows it, and logs what it prints.
+// Launch starts a plugin's binary, and logs what it prints. It refuses one that
+// another user could replace, or whose SHA-256 is not the given one, if any.
 func Launch(ctx context.Context, path, sha256 string, log hclog.Logger) (*Plugin, error) {
-	if err := Verify(path, sha256); err != nil {
+	if err := verify(path, sha256); err != nil {
 		return nil, err
 	}
 	temp := os.TempDir()

@@ -77,8 +77,8 @@ func TestVerify(t *testing.T) {
 		must(0, os.Chmod(path, c.file))
 		must(0, os.Chmod(filepath.Dir(path), c.dir))
 		must(0, os.Symlink(path, link))
-		wantError(t, Verify(path, c.pin), c.want)
-		wantError(t, Verify(link, c.pin), c.want)
+		wantError(t, verify(path, c.pin), c.want)
+		wantError(t, verify(link, c.pin), c.want)
 	}
 }
 
