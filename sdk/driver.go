@@ -54,6 +54,10 @@ type Notifier interface {
 // from Read wraps it. The modbus and can packages reconnect by themselves.
 var ErrReopen = errors.New("the device must be opened again")
 
+// ErrReadOnly is wrapped by a link that refuses to send something, because of
+// [Config.ReadOnly] or because it is a replayed log.
+var ErrReadOnly = errors.New("the link is read-only")
+
 // A Sample holds values by point name. Members of a repeated block are indexed
 // from 1, as in "pile[2].soc".
 type Sample map[string]Value

@@ -110,7 +110,7 @@ func (b *Bridge) Run(ctx context.Context) {
 			b.Log.Warn(err.Error())
 		}
 		// At random, so that a fleet does not come back all at once.
-		if !sleep(ctx, pause/2+rand.N(pause/2)) {
+		if sdk.Sleep(ctx, pause/2+rand.N(pause/2)) != nil {
 			return
 		}
 		pause = min(2*pause, longestPause)
@@ -119,14 +119,4 @@ func (b *Bridge) Run(ctx context.Context) {
 
 func (b *Bridge) accessHint() string {
 	return fmt.Sprintf("its ACL must let this client read and write %s/#", b.topics)
-}
-
-// sleep reports false if ctx ended first.
-func sleep(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
 }

@@ -106,7 +106,7 @@ func (i *input) timeOf(p *payload, retained bool, now time.Time, zone *time.Loca
 
 // watch keeps the alarm "mqtt_input" true until ctx ends.
 func (in *inputs) watch(ctx context.Context, tick time.Duration) {
-	for began := time.Now(); len(in.all) > 0 && sleep(ctx, tick); {
+	for began := time.Now(); len(in.all) > 0 && sdk.Sleep(ctx, tick) == nil; {
 		in.engine.SetAlarm("mqtt_input", in.problems(began, time.Now()))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"example.com/ems/internal/mqtt/broker"
+	"example.com/ems/sdk"
 )
 
 const recordBatch = 100
@@ -41,7 +42,7 @@ func (s *session) sendRecords(ctx context.Context) error {
 		case !s.echoed.Load():
 			pause = s.tick
 		}
-		if !sleep(ctx, pause) {
+		if sdk.Sleep(ctx, pause) != nil {
 			return ctx.Err()
 		}
 	}

@@ -95,18 +95,9 @@ func (r *Runner) Run(ctx context.Context, past Past, feed func(device string, va
 func everySecond(ctx context.Context, do func(now time.Time)) {
 	for {
 		do(time.Now())
-		if now := time.Now(); !sleep(ctx, now.Truncate(time.Second).Add(time.Second).Sub(now)) {
+		if now := time.Now(); sdk.Sleep(ctx, now.Truncate(time.Second).Add(time.Second).Sub(now)) != nil {
 			return
 		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }
 
@@ -188,7 +179,7 @@ func (r *Runner) follow(ctx context.Context, s site.Source, q series.Quantity, i
 		wait = min(time.Until(fetched.Add(s.Refresh)), s.Refresh)
 	}
 	r.publish(q, into, values, "")
-	for retry, first := time.Minute, true; sleep(ctx, wait); {
+	for retry, first := time.Minute, true; sdk.Sleep(ctx, wait) == nil; {
 		now := time.Now().In(r.site.Location)
 		fresh, notes, err := source.Read(ctx, s, q, now, now.AddDate(0, 0, 2))
 		if ctx.Err() != nil {

@@ -3,7 +3,6 @@ package alphaess
 import (
 	"context"
 	"errors"
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -176,7 +175,9 @@ func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) 
 		}
 	}
 	if err == nil && slices.Contains(names, "clock_drift") {
-		sample["clock_drift"], err = d.clockDrift(ctx)
+		var clock sdk.Value
+		clock, err = d.system(ctx, "clock")
+		sample["clock_drift"] = sdk.ClockDrift(clock.String(), d.zone)
 	}
 	return sample, err
 }
@@ -203,17 +204,6 @@ func (d *device) corrected(name string, v sdk.Value) sdk.Value {
 	}
 }
 
-func (d *device) clockDrift(ctx context.Context) (sdk.Value, error) {
-	v, err := d.system(ctx, "clock")
-	clock, unreadable := time.Parse(time.DateTime, v.String())
-	if unreadable != nil {
-		return sdk.Value{}, err
-	}
-	// Both are read as wall clocks, since the device's does not say which side of a change of time it is on.
-	wall, _ := time.Parse(time.DateTime, time.Now().In(d.zone).Format(time.DateTime))
-	return sdk.NumberValue(clock.Sub(wall).Seconds()), nil
-}
-
 // Write implements [sdk.Device].
 func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
 	if cmd.Point == "dispatch_power" || cmd.Point == "mode" || cmd.Point == "reactive_power" && !d.options.industrial {
@@ -223,11 +213,11 @@ func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
 	if !ok {
 		return d.registers.Write(ctx, cmd)
 	}
-	raw, wanted := f.parse(strings.TrimSpace(cmd.Value.String()), d.zone)
-	if wanted != nil {
-		return fmt.Errorf("%s takes %w, not %q", cmd.Point, wanted, cmd.Value)
+	raw, err := f.parse(cmd.Point, strings.TrimSpace(cmd.Value.String()), d.zone)
+	if err != nil {
+		return err
 	}
-	err := d.registers.SetWords(ctx, cmd.Point, wordsOf(raw)...)
+	err = d.registers.SetWords(ctx, cmd.Point, wordsOf(raw)...)
 	if errors.Is(err, modbus.IllegalAddress) && cmd.Point == "clock" && !d.options.industrial {
 		return d.registers.SetWords(ctx, "legacy_clock", wordsOf(raw)...)
 	}

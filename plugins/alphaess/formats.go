@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -18,7 +17,7 @@ import (
 // A format shows a `hex` row as people write it.
 type format struct {
 	show  func(raw []byte) sdk.Value
-	parse func(text string, zone *time.Location) ([]byte, error)
+	parse func(point, text string, zone *time.Location) ([]byte, error)
 }
 
 var (
@@ -42,29 +41,26 @@ func showClock(raw []byte) sdk.Value {
 	return sdk.TextValue(text)
 }
 
-func parseClock(text string, zone *time.Location) ([]byte, error) {
-	t, err := time.Parse(time.DateTime, text)
-	if text == "now" {
-		t, err = time.Now().In(zone), nil
-	}
-	if err != nil || t.Year() < 2000 || t.Year() > 2255 {
-		return nil, errors.New(`"now" or a time from 2000 to 2255, such as "2026-03-01 14:30:00"`)
+func parseClock(_, text string, zone *time.Location) ([]byte, error) {
+	t, err := sdk.ParseClock(text, zone, 2000, 2255)
+	if err != nil {
+		return nil, err
 	}
 	return []byte{byte(t.Year() - 2000), byte(t.Month()), byte(t.Day()), byte(t.Hour()), byte(t.Minute()), byte(t.Second())}, nil
 }
 
-func parseAddress(text string, _ *time.Location) ([]byte, error) {
+func parseAddress(point, text string, _ *time.Location) ([]byte, error) {
 	address, err := netip.ParseAddr(text)
 	if err != nil || !address.Is4() {
-		return nil, errors.New("four numbers with dots, such as 192.0.2.10")
+		return nil, fmt.Errorf("%s takes four numbers with dots, such as 192.0.2.10, not %q", point, text)
 	}
 	return address.AsSlice(), nil
 }
 
-func parseMAC(text string, _ *time.Location) ([]byte, error) {
+func parseMAC(point, text string, _ *time.Location) ([]byte, error) {
 	address, err := net.ParseMAC(text)
 	if err != nil || len(address) != 6 {
-		return nil, errors.New("six hexadecimal pairs, such as 70:b3:d5:7a:2c:11")
+		return nil, fmt.Errorf("%s takes six hexadecimal pairs, such as 70:b3:d5:7a:2c:11, not %q", point, text)
 	}
 	return address, nil
 }

@@ -100,7 +100,7 @@ func (c *cell) ensure(ctx context.Context, word int) error {
 			return fmt.Errorf("%s is %d, not %d: %w", c.key, c.word, word, errNotApplied)
 		}
 		c.word = unsure
-		if err := pause(ctx, settle/4); err != nil {
+		if err := sdk.Sleep(ctx, settle/4); err != nil {
 			return err
 		}
 	}
@@ -143,13 +143,4 @@ func (c *cell) restore(ctx context.Context) error {
 		c.forget()
 	}
 	return err
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

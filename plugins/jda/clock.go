@@ -45,18 +45,6 @@ func showDate(words []uint16) (string, bool) {
 	return t.Format(time.DateOnly), valid && t.Year() < 2100
 }
 
-// parseClock reads a time for the inverter's clock, which counts from 2012 to 2100.
-func parseClock(s string, zone *time.Location) (time.Time, error) {
-	t, err := time.Now().In(zone), error(nil)
-	if s = strings.TrimSpace(s); s != "now" {
-		t, err = time.Parse(time.DateTime, s)
-	}
-	if err != nil || t.Year() < 2012 || t.Year() > 2100 {
-		return t, fmt.Errorf(`%q is not a time from 2012 to 2100; write "2025-06-01 14:30:00" or "now"`, s)
-	}
-	return t, nil
-}
-
 func parseDate(s string) ([]uint16, error) {
 	t, err := time.Parse(time.DateOnly, strings.TrimSpace(s))
 	if err != nil || t.Year() < 2000 || t.Year() > 2099 {

@@ -119,7 +119,7 @@ func (d *dispatcher) holdPower(ctx context.Context, want float64, forSafety bool
 		return nil
 	}
 	if wait := d.interval - time.Since(d.wroteAt); d.pending && wait > 0 && wait <= nearlyDue && sdk.PriorityOf(ctx) != sdk.Safety {
-		if err := pause(ctx, wait); err != nil {
+		if err := sdk.Sleep(ctx, wait); err != nil {
 			return err
 		}
 	}

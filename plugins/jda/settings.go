@@ -23,7 +23,7 @@ func (d *device) codec(name string) (codec, bool) {
 	switch {
 	case name == "clock":
 		return codec{showClock, func(s string) ([]uint16, error) {
-			t, err := parseClock(s, d.zone)
+			t, err := sdk.ParseClock(s, d.zone, 2012, 2100)
 			return packTime(t), err
 		}}, true
 	case name == "delivery_date":
@@ -144,18 +144,16 @@ func (d *device) writeSingly(ctx context.Context, p sdk.Point, words []uint16) e
 
 // readClock shows the clock and its drift, and fails if it has stopped.
 func (d *device) readClock(sample sdk.Sample) error {
-	words, now := wordsOf(sample["clock"]), time.Now()
+	words := wordsOf(sample["clock"])
 	sample["clock"], sample["clock_drift"] = sdk.Value{}, sdk.Value{}
 	if len(words) == 0 {
 		return nil
 	}
-	if d.pulse.frozen([3]uint16(words), now) {
+	if d.pulse.frozen([3]uint16(words), time.Now()) {
 		return fmt.Errorf("the clock of %s has stopped, so its values are frozen; restart the inverter or its gateway", d.clients[0].Link())
 	}
-	if shown, valid := unpackTime(words); valid {
-		// Both are read as wall clocks, since the inverter's does not say which side of a change of time it is on.
-		wall, _ := unpackTime(packTime(now.In(d.zone)))
-		sample["clock"], sample["clock_drift"] = sdk.TextValue(shown.Format(time.DateTime)), sdk.NumberValue(shown.Sub(wall).Seconds())
+	if shown, valid := showClock(words); valid {
+		sample["clock"], sample["clock_drift"] = sdk.TextValue(shown), sdk.ClockDrift(shown, d.zone)
 	}
 	return nil
 }

@@ -62,7 +62,7 @@ func (d *device) setAsleep(ctx context.Context, asleep bool) error {
 		if err != nil && (asleep || !errors.Is(err, modbus.ErrNoReply)) {
 			return err
 		}
-		if err := pause(ctx, sleepPause); err != nil {
+		if err := sdk.Sleep(ctx, sleepPause); err != nil {
 			return err
 		}
 	}
@@ -124,13 +124,4 @@ func (d *device) setSignedThreshold(ctx context.Context, cmd sdk.Command) error 
 	}
 	const stepsPerAmpere, slack = 10, 1e-6
 	return d.registers.SetWords(ctx, cmd.Point, uint16(number(cmd.Value)*stepsPerAmpere+slack))
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

@@ -101,7 +101,7 @@ func (d *device) version(ctx context.Context) (string, error) {
 func (d *device) awaitUpgrade(ctx context.Context, before string) error {
 	start, heard, progressed := time.Now(), time.Now(), false
 	for time.Since(start) < finishesWithin {
-		if err := pause(ctx, statusPause); err != nil {
+		if err := sdk.Sleep(ctx, statusPause); err != nil {
 			return fmt.Errorf("stopped waiting, but the BMS may be upgrading, so keep it powered: %w", err)
 		}
 		var status [1]uint16
@@ -196,7 +196,7 @@ func (t *transfer) write(ctx context.Context, address uint16, words ...uint16) (
 			return unanswered, err
 		}
 		unanswered = unanswered || !refused(err) && !errors.Is(err, modbus.Busy)
-		if err := pause(ctx, retryPause); err != nil {
+		if err := sdk.Sleep(ctx, retryPause); err != nil {
 			return unanswered, err
 		}
 	}

@@ -151,7 +151,7 @@ func (l *canLink) run(ctx context.Context, e exchange) error {
 		err := l.collect(ctx, &e)
 		if errors.Is(err, errDamaged) {
 			// What is left of this reply must not start the next.
-			_ = pause(ctx, replyTail)
+			_ = sdk.Sleep(ctx, replyTail)
 			return fmt.Errorf("the reply to %s is %w", e.what, err)
 		}
 		return err

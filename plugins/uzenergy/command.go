@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"time"
 
 	"example.com/ems/sdk"
 )
@@ -92,15 +91,9 @@ func (d *device) lock(ctx context.Context, mode sdk.Value) error {
 type clockBytes [7]byte
 
 func (d *device) writeClock(ctx context.Context, v sdk.Value) error {
-	t := time.Now().In(d.location)
-	if v.String() != "now" {
-		var err error
-		if t, err = time.ParseInLocation(time.DateTime, v.String(), d.location); err != nil {
-			return fmt.Errorf("clock takes now or a time such as \"2026-03-31 18:45:00\", not %q", v)
-		}
-	}
-	if t.Year() < 2000 || t.Year() > 2099 {
-		return fmt.Errorf("clock takes the years 2000 to 2099, not %d", t.Year())
+	t, err := sdk.ParseClock(v.String(), d.location, 2000, 2099)
+	if err != nil {
+		return err
 	}
 	return d.link.setClock(ctx, clockBytes{
 		byte(t.Year()), byte(t.Year() >> 8), byte(t.Month()), byte(t.Day()), byte(t.Hour()), byte(t.Minute()), byte(t.Second()),
@@ -114,8 +107,8 @@ func (d *device) readClock(ctx context.Context) (clock, drift sdk.Value, err err
 		return clock, drift, err
 	}
 	shown := fmt.Sprintf("%04d-%02d-%02d %02d:%02d:%02d", int(raw[0])|int(raw[1])<<8, raw[2], raw[3], raw[4], raw[5], raw[6])
-	if t, err := time.ParseInLocation(time.DateTime, shown, d.location); err == nil {
-		clock, drift = sdk.TextValue(shown), sdk.NumberValue(float64(t.Unix()-time.Now().Unix()))
+	if drift = sdk.ClockDrift(shown, d.location); drift.Known() {
+		clock = sdk.TextValue(shown)
 	}
 	return clock, drift, nil
 }

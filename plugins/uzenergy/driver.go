@@ -61,7 +61,7 @@ func readSettings(config sdk.Config) (settings, error) {
 			options.Fail("dialect", "rs485:// is UZ Energy's own framing; connect other makes by CAN")
 		}
 	case config.Link != "" || config.Name != "":
-		linkErr = can.Check(config.Link)
+		linkErr = can.Check(config)
 		if wrong, ok := errors.AsType[*sdk.ConfigError](linkErr); ok && strings.Contains(wrong.Message, "not a CAN link") {
 			wrong.Message += " (for the battery's RS-485 port, write rs485:///dev/ttyUSB0)"
 		}

@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"example.com/ems/sdk"
-	"example.com/ems/sdk/can"
 )
 
 // The requests to a module.
@@ -188,7 +187,7 @@ func (t *tally) note(r request, err error) {
 	}
 	counts := t.answered
 	switch {
-	case err == nil, errors.Is(err, errRefused), errors.Is(err, can.ErrReadOnly):
+	case err == nil, errors.Is(err, errRefused), errors.Is(err, sdk.ErrReadOnly):
 	case errors.Is(err, errNoReply):
 		counts, t.silence = t.unanswered, cmp.Or(t.silence, err)
 	case errors.Is(err, errDamaged):

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"example.com/ems/sdk"
-	"example.com/ems/sdk/can"
 )
 
 const (
@@ -164,7 +163,7 @@ func (l *rs485Link) silence(what message, noise []byte) error {
 
 func (l *rs485Link) command(ctx context.Context, subcommand byte, params ...byte) ([]byte, error) {
 	if l.readOnly && subcommand != subGetClock && subcommand != subSerial {
-		return nil, fmt.Errorf("%w, so 0x390/%02X was not sent", can.ErrReadOnly, subcommand)
+		return nil, fmt.Errorf("%w, so 0x390/%02X was not sent", sdk.ErrReadOnly, subcommand)
 	}
 	var echoKnown bool
 	err := l.turns.request(ctx, func() error { echoKnown = l.echoKnown; return nil })

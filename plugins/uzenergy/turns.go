@@ -2,7 +2,6 @@ package uzenergy
 
 import (
 	"context"
-	"time"
 
 	"example.com/ems/sdk"
 )
@@ -39,13 +38,4 @@ func (t turns) request(ctx context.Context, do func() error) error {
 // poll keeps background requests, but not commands, from coming between those of do.
 func (t turns) poll(ctx context.Context, do func(context.Context) error) error {
 	return t.series.during(ctx, func() error { return do(sdk.WithPriority(ctx, sdk.Polling)) })
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

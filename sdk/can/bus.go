@@ -18,10 +18,6 @@ import (
 // A Frame is a classic CAN frame. An id above 0x7FF needs IsExtended.
 type Frame = can.Frame
 
-// ErrReadOnly is wrapped in the error for a frame that may not be sent, because
-// of Config.ReadOnly or because the link is a replayed log.
-var ErrReadOnly = errors.New("the link is read-only")
-
 const (
 	dialTimeout = 5 * time.Second
 	sendTimeout = time.Second
@@ -101,7 +97,7 @@ func (b *Bus) Err() error {
 // Config.ReadOnly forbids it.
 func (b *Bus) Send(ctx context.Context, f Frame) error {
 	if b.config.ReadOnly {
-		return fmt.Errorf("%w, so frame %03X was not sent", ErrReadOnly, f.ID)
+		return fmt.Errorf("%w, so frame %03X was not sent", sdk.ErrReadOnly, f.ID)
 	}
 	return b.Ask(ctx, f)
 }
@@ -113,7 +109,7 @@ func (b *Bus) Ask(ctx context.Context, f Frame) error {
 		return err
 	}
 	if b.link == nil {
-		return fmt.Errorf("%w: %s is a replayed log", ErrReadOnly, b)
+		return fmt.Errorf("%w: %s is a replayed log", sdk.ErrReadOnly, b)
 	}
 	limit := time.NewTimer(sendTimeout)
 	defer limit.Stop()
@@ -180,15 +176,4 @@ func (b *Bus) trace(sent bool, f Frame) {
 		raw = raw[2:]
 	}
 	b.config.Trace(sent, append(raw, f.Data[:f.Length]...), f.String())
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-timer.C:
-		return nil
-	}
 }

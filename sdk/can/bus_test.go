@@ -270,7 +270,7 @@ func TestReadOnlyAsksButDoesNotSend(t *testing.T) {
 		r := newRig(t, sdk.Config{Link: gateway, ReadOnly: true, Trace: func(sent bool, raw []byte, meaning string) {
 			traced = append(traced, fmt.Sprintf("%t %X %s", sent, raw, meaning))
 		}})
-		if err := r.Send(t.Context(), frame("305#")); !errors.Is(err, ErrReadOnly) {
+		if err := r.Send(t.Context(), frame("305#")); !errors.Is(err, sdk.ErrReadOnly) {
 			t.Errorf("Send gave %v", err)
 		}
 		if err := r.Ask(t.Context(), frame("398#05")); err != nil {
@@ -299,13 +299,13 @@ func TestCheck(t *testing.T) {
 		"candump://":                     "path is missing",
 		"candump://a.log?loop=maybe":     "true or false",
 	} {
-		err := Check(link)
+		err := Check(sdk.Config{Link: link})
 		if wantError(t, err, want); !errors.As(err, new(*sdk.ConfigError)) {
 			t.Errorf("%s: not a ConfigError", link)
 		}
 	}
 	for _, link := range []string{gateway, adapter, socket, "canet://[2001:db8::1]:1", "candump://no such 100%.log?interface=can1"} {
-		if err := Check(link); err != nil {
+		if err := Check(sdk.Config{Link: link}); err != nil {
 			t.Errorf("%s: %v", link, err)
 		}
 	}

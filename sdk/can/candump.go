@@ -101,7 +101,7 @@ func (r *replay) play(ctx context.Context, to listener) error {
 				wait = max(burstPeriod-time.Since(burstStart), 0)
 				burstStart = time.Now().Add(wait)
 			}
-			if err := sleep(ctx, wait); err != nil {
+			if err := sdk.Sleep(ctx, wait); err != nil {
 				return err
 			}
 			to.heard(entry.frame)
@@ -110,7 +110,7 @@ func (r *replay) play(ctx context.Context, to listener) error {
 		if !r.loop {
 			return fmt.Errorf("%s has been played to its end; add ?loop=true to the link to repeat it", r.path)
 		}
-		if err := sleep(ctx, max(burstPeriod-time.Since(burstStart), burstGap)); err != nil {
+		if err := sdk.Sleep(ctx, max(burstPeriod-time.Since(burstStart), burstGap)); err != nil {
 			return err
 		}
 	}

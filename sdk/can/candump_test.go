@@ -61,7 +61,7 @@ func replayed(t *testing.T, content, params string) (heard []string, end error) 
 			return
 		}
 		defer bus.Close()
-		if err := bus.Ask(t.Context(), frame("398#")); !errors.Is(err, ErrReadOnly) {
+		if err := bus.Ask(t.Context(), frame("398#")); !errors.Is(err, sdk.ErrReadOnly) {
 			t.Errorf("Ask gave %v", err)
 		}
 		time.Sleep(2500 * time.Millisecond)

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"example.com/ems/sdk"
 )
 
 const (
@@ -46,7 +48,7 @@ func (b *Bus) stayConnected(ctx context.Context, conn io.ReadWriteCloser) {
 			pause = firstPause
 		}
 		for conn = nil; conn == nil; pause = min(2*pause, lastPause) {
-			if sleep(ctx, pause) != nil {
+			if sdk.Sleep(ctx, pause) != nil {
 				return
 			}
 			var err error
@@ -110,7 +112,7 @@ func (b *Bus) transmit(ctx context.Context, conn io.Writer, end func(error)) err
 // watch returns when the connection has ended or should end.
 func (b *Bus) watch(ctx context.Context) error {
 	began := time.Now()
-	for sleep(ctx, restartAfter) == nil {
+	for sdk.Sleep(ctx, restartAfter) == nil {
 		b.mu.Lock()
 		lastHeard, offSince := b.lastHeard, b.offSince
 		b.mu.Unlock()

@@ -35,6 +35,6 @@ func Example() {
 }
 
 func ExampleCheck() {
-	fmt.Println(can.Check("canet://192.0.2.20"))
+	fmt.Println(can.Check(sdk.Config{Link: "canet://192.0.2.20"}))
 	// Output: link: "192.0.2.20" is not a host and a port; write canet://192.0.2.20:20001
 }

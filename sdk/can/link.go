@@ -34,9 +34,9 @@ type listener interface {
 
 var schemes = []string{"socketcan", "canet", "slcan", "candump"}
 
-// Check reports a mistake in a link as an [sdk.ConfigError]. It does no I/O.
-func Check(link string) error {
-	_, _, err := parse(link)
+// Check reports a mistake in config.Link as an [sdk.ConfigError]. It does no I/O.
+func Check(config sdk.Config) error {
+	_, _, err := parse(config.Link)
 	return err
 }
 

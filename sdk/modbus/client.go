@@ -71,7 +71,7 @@ func (a *askAgain) Unwrap() error { return a.cause }
 // do sends a PDU and returns a reply that fits it in function, length and echo.
 func (c *Client) do(ctx context.Context, request []byte) ([]byte, error) {
 	if c.readOnly && wire.IsWrite(request[0]) {
-		return nil, fmt.Errorf("%w: will not %s", ErrReadOnly, describeRequest(request))
+		return nil, fmt.Errorf("%w: will not %s", sdk.ErrReadOnly, describeRequest(request))
 	}
 	reply, err := c.attempt(ctx, request)
 	for range mostRepeats {

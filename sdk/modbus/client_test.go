@@ -51,7 +51,7 @@ func TestAReadOnlyClientSendsNoWrite(t *testing.T) {
 	bank, ctx := &modbustest.Bank{}, t.Context()
 	c := open(t, sdk.Config{ReadOnly: true, Dial: (&modbustest.Server{Units: unit1(bank)}).Dial}, patient)
 	for i, err := range []error{c.WriteRegister(ctx, 0, 1), c.WriteRegisters(ctx, 0, 1), c.WriteCoil(ctx, 0, true), c.WriteCoils(ctx, 0, true)} {
-		if !errors.Is(err, modbus.ErrReadOnly) {
+		if !errors.Is(err, sdk.ErrReadOnly) {
 			t.Errorf("write %d gives %v", i, err)
 		}
 	}

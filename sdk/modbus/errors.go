@@ -8,8 +8,6 @@ import (
 var (
 	// ErrNoReply is wrapped when a unit did not answer in time.
 	ErrNoReply = errors.New("no reply")
-	// ErrReadOnly is wrapped when a write is refused because of [sdk.Config.ReadOnly].
-	ErrReadOnly = errors.New("the link is open for reading only")
 
 	errClosed = errors.New("the link is closed")
 )
