@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"os"
 	"regexp"
 	"strings"
@@ -17,18 +16,10 @@ import (
 var binaries string
 
 func TestMain(m *testing.M) {
-	dir, err := os.MkdirTemp("", "ems-bin")
-	if err == nil {
-		err = testbed.Build(dir, "...")
-	}
-	code := 1
-	if binaries = dir; err != nil {
-		fmt.Fprintln(os.Stderr, err)
-	} else {
-		code = m.Run()
-	}
-	os.RemoveAll(dir)
-	os.Exit(code)
+	testbed.Main(func(dir string) int {
+		binaries = dir
+		return m.Run()
+	}, "...")
 }
 
 func TestScripts(t *testing.T) { runScripts(t, "testdata/script") }

@@ -23,18 +23,10 @@ import (
 var plugins string
 
 func TestMain(m *testing.M) {
-	dir, err := os.MkdirTemp("", "ems-plugins")
-	if err == nil {
-		err = testbed.Build(dir, "ems-plugin-jda", "ems-plugin-pylontech")
-	}
-	code := 1
-	if plugins = dir; err != nil {
-		fmt.Fprintln(os.Stderr, err)
-	} else {
-		code = m.Run()
-	}
-	os.RemoveAll(dir)
-	os.Exit(code)
+	testbed.Main(func(dir string) int {
+		plugins = dir
+		return m.Run()
+	}, "ems-plugin-jda", "ems-plugin-pylontech")
 }
 
 // A testSite is a simulated JDA on a Pylontech rack, with a load of 20 kW, and its daemon.

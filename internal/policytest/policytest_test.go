@@ -2,7 +2,6 @@ package policytest
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -20,22 +19,13 @@ const repository = "../.."
 var running = plugins{}
 
 func TestMain(m *testing.M) {
-	dir, err := os.MkdirTemp("", "ems-plugins")
-	if err == nil {
-		err = testbed.Build(dir, "ems-plugin-...")
-	}
-	if err == nil {
-		err = os.Setenv("PATH", dir+string(os.PathListSeparator)+os.Getenv("PATH"))
-	}
-	code := 1
-	if err != nil {
-		fmt.Fprintln(os.Stderr, err)
-	} else {
-		code = m.Run()
-	}
-	running.close()
-	os.RemoveAll(dir)
-	os.Exit(code)
+	testbed.Main(func(dir string) int {
+		if err := os.Setenv("PATH", dir+string(os.PathListSeparator)+os.Getenv("PATH")); err != nil {
+			panic(err)
+		}
+		defer running.close()
+		return m.Run()
+	}, "ems-plugin-...")
 }
 
 func textOf(t *testing.T, report *Report) string {

@@ -21,6 +21,23 @@ func Binaries(t testing.TB, commands ...string) string {
 	return dir
 }
 
+// Main is a TestMain that builds the named commands once for all of a package's
+// tests. It gives run the folder that holds them, and exits with its result.
+func Main(run func(dir string) int, commands ...string) {
+	dir, err := os.MkdirTemp("", "ems-bin")
+	if err == nil {
+		err = Build(dir, commands...)
+	}
+	code := 1
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+	} else {
+		code = run(dir)
+	}
+	os.RemoveAll(dir)
+	os.Exit(code)
+}
+
 // Build builds the named commands into dir.
 func Build(dir string, commands ...string) error {
 	args := []string{"build", "-ldflags=-s -w", "-o", dir + string(filepath.Separator)}

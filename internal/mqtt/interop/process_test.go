@@ -29,18 +29,10 @@ var (
 )
 
 func TestMain(m *testing.M) {
-	dir, err := os.MkdirTemp("", "ems-bin")
-	if err == nil {
-		err = testbed.Build(dir, "ems", "ems-plugin-jda", "ems-plugin-pylontech")
-	}
-	code := 1
-	if binaries = dir; err != nil {
-		fmt.Fprintln(os.Stderr, err)
-	} else {
-		code = m.Run()
-	}
-	os.RemoveAll(dir)
-	os.Exit(code)
+	testbed.Main(func(dir string) int {
+		binaries = dir
+		return m.Run()
+	}, "ems", "ems-plugin-jda", "ems-plugin-pylontech")
 }
 
 func ems() string { return filepath.Join(binaries, "ems") }
