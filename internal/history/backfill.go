@@ -47,9 +47,6 @@ func (b *Backfill) Add(snap *site.Snapshot, decision engine.Decision) error {
 	return b.commit()
 }
 
-// Act records an operator's action.
-func (b *Backfill) Act(action operate.Action) { b.intake.diary.act(action) }
-
 func (b *Backfill) commit() error {
 	ctx, waiting := context.Background(), b.intake.batch()
 	err := b.writer.commit(ctx, waiting)

@@ -17,11 +17,6 @@ type Changes struct {
 	Cleared   []Alarm
 }
 
-// Empty reports whether nothing has changed.
-func (c Changes) Empty() bool {
-	return len(c.Commands)+len(c.Released)+len(c.Suspended)+len(c.Raised)+len(c.Cleared) == 0
-}
-
 // An Alarm is an alarm with the time at which it was raised.
 type Alarm struct {
 	engine.Alarm

@@ -99,9 +99,6 @@ func (p *Plant) AddBattery(spec BatterySpec) *Battery {
 	return b
 }
 
-// Plant returns the plant that the battery is part of.
-func (b *Battery) Plant() *Plant { return b.plant }
-
 // Spec returns the battery's description, with its defaults filled in.
 func (b *Battery) Spec() BatterySpec { return b.spec }
 

@@ -40,8 +40,7 @@ type Plant struct {
 	site      SiteState
 
 	demand      float64 // what the load draws unless an outage sheds it
-	sun         float64 // AC-coupled PV before curtailment
-	pvLimit     float64
+	sun         float64 // AC-coupled PV, which an outage stops
 	profile     Profile
 	profileFrom time.Duration
 }
@@ -64,7 +63,7 @@ type SiteState struct {
 func New(config Config) *Plant {
 	config.Speed = cmp.Or(config.Speed, 1)
 	config.Tick = cmp.Or(config.Tick, 100*time.Millisecond)
-	return &Plant{config: config, start: time.Now(), meter: newMeter(config.Meter, config.Seed), pvLimit: Unlimited}
+	return &Plant{config: config, start: time.Now(), meter: newMeter(config.Meter, config.Seed)}
 }
 
 // State returns the truth about the site now.
@@ -86,9 +85,6 @@ func (p *Plant) SetPV(watts float64) {
 		p.shine(watts)
 	})
 }
-
-// CurtailPV caps the AC-coupled PV. [Unlimited] lifts the cap.
-func (p *Plant) CurtailPV(watts float64) { p.change(func() { p.pvLimit = watts }) }
 
 // Unlimited is the cap that curtails nothing.
 const Unlimited = math.MaxFloat64
@@ -167,7 +163,7 @@ func (p *Plant) solve() {
 		p.shine(sun)
 	}
 	s := &p.site
-	s.ACPV = min(p.sun, p.pvLimit)
+	s.ACPV = p.sun
 	if s.Outage {
 		s.ACPV = 0
 	}

@@ -223,9 +223,6 @@ func (d *Device) Pin(address int, words ...uint16) {
 	d.change(func() { d.pinned.set(address, words...) })
 }
 
-// Unpin ends every Pin.
-func (d *Device) Unpin() { d.change(func() { clear(d.pinned) }) }
-
 // Glitch makes the next reading of the grid meter 131 kW.
 func (d *Device) Glitch() { d.change(func() { d.glitch = true }) }
 

@@ -197,9 +197,6 @@ func (d *Device) Pin(table modbus.Table, address int, words ...uint16) {
 	})
 }
 
-// Unpin ends every Pin.
-func (d *Device) Unpin() { d.change(func() { clear(d.pinned) }) }
-
 // Refuse answers any request that touches a register with exception 2, as older firmware may.
 func (d *Device) Refuse(table modbus.Table, address int) {
 	d.change(func() { d.refused[place{table, address}] = true })
