@@ -9,7 +9,7 @@ ARCHES ?= amd64 arm64 armv7
 export CGO_ENABLED := 0
 export EMS_FIELD_DATA
 
-.PHONY: build install dist demo test soak interop bench lint clean
+.PHONY: build install dist demo test soak interop bench lint-tools lint clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -35,7 +35,7 @@ soak:
 interop:
 	go test -count=1 -tags interop -run '^TestInterop' ./...
 
-# Takes about nine minutes, and needs Node.js and an idle machine. ARGS=--help lists the ways to run less.
+# Takes nearly ten minutes, and needs Node.js and an idle machine. ARGS=--help lists the ways to run less.
 bench: bench/nodered/node_modules
 	go run ./bench $(ARGS)
 
@@ -43,7 +43,9 @@ bench/nodered/node_modules: bench/nodered/package.json bench/nodered/package-loc
 	cd bench/nodered && npm ci --ignore-scripts --no-audit --no-fund
 	touch $@
 
-lint: $(GOLANGCI_LINT) node_modules
+lint-tools: $(GOLANGCI_LINT) node_modules
+
+lint: lint-tools
 	$(GOLANGCI_LINT) run ./...
 	GOARCH=arm go build ./cmd/...
 	mypy --strict --ignore-missing-imports $$(git ls-files '*.py')
