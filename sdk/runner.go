@@ -279,7 +279,7 @@ func (r *runner) withOwnAlarms(alarms Value, given bool) (Value, bool) {
 	if r.config.Memory.failing() {
 		own = append(own, "memory_not_saved")
 	}
-	if !r.points.hasAlarms {
+	if !given && !r.points.hasAlarms {
 		alarms, given = NamesValue(), true
 	}
 	if len(own) == 0 {

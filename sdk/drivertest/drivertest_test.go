@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 
@@ -62,6 +63,46 @@ func TestCasesThatHold(t *testing.T) {
 			Case{Name: "refused", Set: Points{"reserve": 101}, Err: "takes 0 to 100 %"},
 		)
 	}
+}
+
+// A worrier raises an alarm that its catalog does not declare, once it has had a write toward safety.
+type worrier struct {
+	inverter
+	worried *atomic.Bool
+}
+
+func (worrier) Open(_ context.Context, cfg sdk.Config) (sdk.Device, error) {
+	client, err := modbus.Open(cfg, modbus.Defaults{})
+	return worrier{inverter{client}, new(atomic.Bool)}, err
+}
+
+func (w worrier) Read(ctx context.Context) (sdk.Sample, error) {
+	sample, err := w.inverter.Read(ctx)
+	if err == nil && w.worried.Load() {
+		sample["alarms"] = sdk.NamesValue("worried")
+	}
+	return sample, err
+}
+
+func (w worrier) Write(ctx context.Context, cmd sdk.Command) error {
+	if cmd.Cause == sdk.Set {
+		w.worried.Store(sdk.PriorityOf(ctx) == sdk.Safety)
+	}
+	return w.inverter.Write(ctx, cmd)
+}
+
+func TestPriorityReachesTheDriverAndItsAlarmsNeedNoDeclaring(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		bench, _ := Modbus{Driver: worrier{}, Fallback: "release"}.Start(t)
+		if err := bench.HoldForSafety(Points{"dispatch_power": -1}); err != nil {
+			t.Fatal(err)
+		}
+		bench.Expect(Points{"alarms": []string{"worried"}})
+		if err := bench.Hold(Points{"dispatch_power": -2}); err != nil {
+			t.Fatal(err)
+		}
+		bench.Expect(Points{"alarms": []string{}})
+	})
 }
 
 // A witness keeps the failures of a test that is meant to fail.
