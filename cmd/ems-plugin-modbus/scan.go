@@ -37,7 +37,7 @@ Stop ems first if it uses the link: a scan slows its polls.`,
 			}
 			found := []scan.Unit{}
 			s.Link = args[0]
-			s.Trying = func(link string, n int) { cmd.PrintErrf("trying %s, ids: %d\n", link, n) }
+			s.Trying = func(link string, n int) { cmd.PrintErrf("%s: trying %d of the unit ids\n", link, n) }
 			s.Found = func(u scan.Unit) {
 				if found = append(found, u); !asJSON {
 					fmt.Fprintln(cmd.OutOrStdout(), u)

@@ -32,14 +32,15 @@ func (c *checker) allFamilies(ctx context.Context) (string, error) {
 		}
 	}
 	var faults []error
-	standard := 0
+	names, standard := map[string]bool{}, 0
 	for _, p := range catalog.Points {
-		if _, ok := sdk.Standard(p.Name); ok {
+		if _, ok := sdk.Standard(p.Name); ok && !names[p.Name] {
 			standard++
 		}
+		names[p.Name] = true // families may repeat a name
 		faults = append(faults, pointFault(p))
 	}
-	return fmt.Sprintf("%d points, %d of them standard", len(catalog.Points), standard), errors.Join(faults...)
+	return fmt.Sprintf("%d points, %d of them standard", len(names), standard), errors.Join(faults...)
 }
 
 // pointFault finds what the engine tolerates, but a user would trip over.

@@ -7,7 +7,6 @@ package drivertest
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"io"
 	"maps"
@@ -200,7 +199,7 @@ func (b *Bench) wait(done func() bool) error {
 		select {
 		case <-news:
 		case <-limit.C:
-			return context.DeadlineExceeded
+			return errors.New("gave up waiting")
 		}
 	}
 }
