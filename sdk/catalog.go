@@ -110,3 +110,25 @@ func splitIndexes(name string) (pattern string, indexes []int) {
 		rest = after
 	}
 }
+
+// MergePoints lists the points of several families, as Describe does for the
+// zero Config. A name comes again only where a family keeps it in another register.
+func MergePoints(families ...[]Point) (all []Point) {
+	type place struct {
+		name    string
+		address int
+	}
+	seen := map[place]bool{}
+	for _, points := range families {
+		for _, p := range points {
+			at := place{p.Name, -1}
+			if p.Register != nil {
+				at.address = p.Register.Address
+			}
+			if !seen[at] {
+				seen[at], all = true, append(all, p)
+			}
+		}
+	}
+	return all
+}

@@ -126,20 +126,7 @@ func derivedPoints(o options) []sdk.Point {
 // everyPoint lists both series. A name comes twice where they keep it in different registers.
 func everyPoint(home options) []sdk.Point {
 	industrial, _ := readOptions(sdk.Config{Options: map[string]string{"series": "industrial"}})
-	all := points(home)
-	for _, p := range points(industrial) {
-		if !slices.ContainsFunc(all, func(q sdk.Point) bool { return q.Name == p.Name && address(q) == address(p) }) {
-			all = append(all, p)
-		}
-	}
-	return all
-}
-
-func address(p sdk.Point) int {
-	if p.Register == nil {
-		return -1
-	}
-	return p.Register.Address
+	return sdk.MergePoints(points(home), points(industrial))
 }
 
 func members(pattern string, count int) (names []string) {

@@ -3,11 +3,9 @@ package alphaess
 import (
 	"context"
 	"encoding/binary"
-	"encoding/hex"
 	"fmt"
 	"net"
 	"net/netip"
-	"strings"
 	"time"
 
 	"example.com/ems/sdk"
@@ -66,11 +64,9 @@ func parseMAC(point, text string, _ *time.Location) ([]byte, error) {
 }
 
 // bytesOf returns the bytes of a `hex` row's value, or nil if it is unknown.
-func bytesOf(v sdk.Value) []byte {
-	text, _ := v.Text()
-	raw, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	if err != nil || len(raw) == 0 {
-		return nil
+func bytesOf(v sdk.Value) (raw []byte) {
+	for _, word := range regmap.HexWords(v) {
+		raw = binary.BigEndian.AppendUint16(raw, word)
 	}
 	return raw
 }
@@ -86,5 +82,5 @@ func wordsOf(raw []byte) (words []uint16) {
 // which is then not asked for at every poll.
 func readWords(ctx context.Context, registers *regmap.Device, row string) ([]uint16, error) {
 	v, err := registers.Get(ctx, row)
-	return wordsOf(bytesOf(v)), err
+	return regmap.HexWords(v), err
 }

@@ -114,19 +114,8 @@ var mostPower = map[string]float64{hps: 250e3, pcs: 1000e3}
 func everyPoint() (all []sdk.Point) {
 	for _, faultLog := range []string{"table", "record"} {
 		for _, family := range families {
-			for _, p := range points(options{family: family, faultLog: faultLog}) {
-				if !slices.ContainsFunc(all, func(q sdk.Point) bool { return q.Name == p.Name && address(q) == address(p) }) {
-					all = append(all, p)
-				}
-			}
+			all = sdk.MergePoints(all, points(options{family: family, faultLog: faultLog}))
 		}
 	}
 	return all
-}
-
-func address(p sdk.Point) int {
-	if p.Register == nil {
-		return -1
-	}
-	return p.Register.Address
 }

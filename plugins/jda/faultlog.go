@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/regmap"
 )
 
 // readFaultLog lists the table, or the one record that the other layout shows.
@@ -18,7 +19,7 @@ func (d *device) readFaultLog(ctx context.Context) (sdk.Value, error) {
 	}
 	var unreadable bool
 	for _, v := range sample {
-		words := wordsOf(v)
+		words := regmap.HexWords(v)
 		_, valid := eventOf(words, "")
 		unreadable = unreadable || !v.Known() || !valid && slices.Max(words) != 0
 	}
@@ -52,7 +53,7 @@ func (d *device) showEvents(ctx context.Context, sample sdk.Sample) error {
 			}
 			table = d.faultTable(m)
 		}
-		event, valid := eventOf(wordsOf(v), table)
+		event, valid := eventOf(regmap.HexWords(v), table)
 		sample[name] = onlyIf(valid, sdk.TextValue(event))
 	}
 	return nil

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/regmap"
 )
 
 // A codec turns packed words into text that a person can read and write.
@@ -72,7 +72,7 @@ func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) 
 // set of settings can always be applied.
 func (d *device) showSetting(name string, v sdk.Value) sdk.Value {
 	if c, packed := d.codec(name); packed && v.Known() {
-		words := wordsOf(v)
+		words := regmap.HexWords(v)
 		if spelled, ok := d.spelled.LoadAndDelete(name); ok {
 			// A write is checked by comparing texts, and "7:00" reads as "07:00".
 			if written, _ := c.parse(spelled.(string)); slices.Equal(written, words) {
@@ -144,7 +144,7 @@ func (d *device) writeSingly(ctx context.Context, p sdk.Point, words []uint16) e
 
 // readClock shows the clock and its drift, and fails if it has stopped.
 func (d *device) readClock(sample sdk.Sample) error {
-	words := wordsOf(sample["clock"])
+	words := regmap.HexWords(sample["clock"])
 	sample["clock"], sample["clock_drift"] = sdk.Value{}, sdk.Value{}
 	if len(words) == 0 {
 		return nil
@@ -156,14 +156,4 @@ func (d *device) readClock(sample sdk.Sample) error {
 		sample["clock"], sample["clock_drift"] = sdk.TextValue(shown), sdk.ClockDrift(shown, d.zone)
 	}
 	return nil
-}
-
-// wordsOf reads a row of type hex.
-func wordsOf(v sdk.Value) (words []uint16) {
-	text, _ := v.Text()
-	for _, field := range strings.Fields(text) {
-		word, _ := strconv.ParseUint(field, 16, 16)
-		words = append(words, uint16(word))
-	}
-	return words
 }

@@ -5,14 +5,15 @@ import (
 	"fmt"
 
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/regmap"
 )
 
 const clockRegister = 0x10E0 // 3.3
 
 // showClock reads year, month, day, hour, minute and second.
 func (d *device) showClock(raw sdk.Value) (clock, drift sdk.Value) {
-	var f [6]int
-	if _, err := fmt.Sscanf(raw.String(), "%x %x %x %x %x %x", &f[0], &f[1], &f[2], &f[3], &f[4], &f[5]); err != nil || f[0] > 99 {
+	f := regmap.HexWords(raw)
+	if len(f) < 6 || f[0] > 99 {
 		return clock, drift
 	}
 	text := fmt.Sprintf("20%02d-%02d-%02d %02d:%02d:%02d", f[0], f[1], f[2], f[3], f[4], f[5])

@@ -187,3 +187,16 @@ func decodeText(words []uint16) sdk.Value {
 	}
 	return sdk.TextValue(strings.TrimSpace(strings.ReplaceAll(string(data), "\x00", "")))
 }
+
+// HexWords returns the registers in the value of a `hex` row, or nil if it is unknown.
+func HexWords(v sdk.Value) (words []uint16) {
+	shown, _ := v.Text()
+	for field := range strings.FieldsSeq(shown) {
+		word, err := strconv.ParseUint(field, 16, 16)
+		if err != nil {
+			return nil
+		}
+		words = append(words, uint16(word))
+	}
+	return words
+}
