@@ -8,9 +8,9 @@ import (
 	"example.com/ems/engine/site"
 )
 
-// StartTime is the longest that the first decision waits for every device's
+// StartWait is the longest that the first decision waits for every device's
 // first word. Meanwhile each storage has its fallback.
-const StartTime = 3 * time.Second
+const StartWait = 3 * time.Second
 
 // Stats counts the loop's work.
 type Stats struct {
@@ -31,7 +31,7 @@ func (e *Engine) Stats() Stats {
 // each decision, on the loop: it must not block, keep the snapshot or call e.
 func (e *Engine) Run(ctx context.Context, publish func(*site.Snapshot, Decision)) {
 	e.start()
-	timer := time.NewTimer(StartTime)
+	timer := time.NewTimer(StartWait)
 	defer timer.Stop()
 
 	var due time.Time // the end of this cycle; zero before the first

@@ -43,7 +43,7 @@ type Options struct {
 type Action struct {
 	Time   time.Time `json:"time"`
 	Actor  string    `json:"actor"` // such as "cli", "http 192.0.2.7" or "mqtt"
-	Kind   string    `json:"kind"`  // override, clear_override, param, reset_param, stop, resume, write or reload
+	Kind   string    `json:"kind"`  // override, reset_override, param, reset_param, stop, resume, write or reload
 	Target string    `json:"target,omitempty"`
 	Value  string    `json:"value,omitempty"`
 	Error  string    `json:"error,omitempty"`
@@ -102,7 +102,7 @@ func (d *Desk) Alarms() []Alarm {
 func (d *Desk) Stalled() bool {
 	last := d.latest.Load().decision.Time
 	if last.IsZero() {
-		last = d.started.Add(engine.StartTime)
+		last = d.started.Add(engine.StartWait)
 	}
 	return time.Since(last) > d.Site().Lease
 }
