@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"os/signal"
 	"syscall"
 	"time"
@@ -31,7 +32,10 @@ func newDemoCommand() *cobra.Command {
 		Example: "  ems demo\n  ems demo --for 60s\n  ems demo --profile year.csv --from \"2019-06-21 08:00\" --speed 60",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			_, _, badAddress := net.SplitHostPort(options.Listen)
 			switch given := cmd.Flags().Changed; {
+			case given("listen") && badAddress != nil:
+				return fmt.Errorf("--listen takes an address and a port, such as 127.0.0.1:9000, not %q", options.Listen)
 			case !given("profile") && (given("from") || given("timezone") || given("speed")):
 				return errors.New("--from, --timezone and --speed describe a profile; give --profile too")
 			case !(options.Speed >= 1 && options.Speed <= 60): // NaN is outside too

@@ -11,12 +11,15 @@ import (
 	"example.com/ems/internal/console"
 	"example.com/ems/internal/fleet"
 	"example.com/ems/internal/mqtt/wire"
+	"example.com/ems/internal/operate"
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
 )
 
 func newFleetSetCommand(f *fleetFlags) *cobra.Command {
 	var (
 		everySite, reset bool
+		length           string
 		wait             time.Duration
 	)
 	cmd := &cobra.Command{
@@ -26,14 +29,16 @@ func newFleetSetCommand(f *fleetFlags) *cobra.Command {
 			"A site takes only the parameters listed under mqtt.commands.params in its site file.",
 		Example: "  ems fleet set tcp://192.0.2.5:1883 peak-shaving.peak 40kW --site workshop --site 'north-*'\n" +
 			"  ems fleet set tcp://192.0.2.5:1883 peak-shaving.peak --reset --all",
-		Args: func(_ *cobra.Command, args []string) error {
-			switch {
+		Args: func(_ *cobra.Command, args []string) (err error) {
+			switch wait, err = text.ParseDuration(length); {
+			case err != nil:
+				return fmt.Errorf("--wait: %w", err)
 			case reset && len(args) != 2 || !reset && len(args) != 3:
 				return errors.New("give the broker, the parameter's name, and a value or --reset")
 			case everySite == (len(f.sites) > 0):
 				return errors.New("choose sites with either --site or --all")
 			case wait < time.Second || wait > wire.LongestLife/2:
-				return fmt.Errorf("--wait is from 1s to %s", wire.LongestLife/2)
+				return fmt.Errorf("--wait is from 1s to %s", operate.FormatDuration(wire.LongestLife/2))
 			}
 			return nil
 		},
@@ -61,6 +66,6 @@ func newFleetSetCommand(f *fleetFlags) *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&everySite, "all", false, "choose every site on the broker")
 	cmd.Flags().BoolVar(&reset, "reset", false, "return to the value that each site's files give")
-	cmd.Flags().DurationVar(&wait, "wait", 30*time.Second, "how long the command is valid, and answers are waited for")
+	cmd.Flags().StringVar(&length, "wait", "30s", "how long the command is valid, and answers are waited for")
 	return cmd
 }

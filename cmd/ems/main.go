@@ -13,8 +13,11 @@ import (
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	root := newRootCommand()
-	root.SetArgs(shieldNegative(root, os.Args[1:]))
+	root, args := newRootCommand(), os.Args[1:]
+	if len(args) > 0 && args[0] == "--version" {
+		args = append([]string{"version"}, args[1:]...)
+	}
+	root.SetArgs(shieldNegative(root, args))
 	err := root.ExecuteContext(ctx)
 	stop()
 	if err != nil {

@@ -40,6 +40,11 @@ func newParamCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			for _, p := range status.Params {
+				if len(args) == 3 && p.Name == args[1] {
+					noteMissingKilo(cmd, args[2], p.Unit)
+				}
+			}
 			if asJSON {
 				return printJSON(cmd, status.Params)
 			}

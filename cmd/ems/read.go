@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,6 +13,7 @@ import (
 	"example.com/ems/internal/daemon"
 	"example.com/ems/internal/operate"
 	"example.com/ems/internal/web"
+	"example.com/ems/sdk"
 )
 
 func newReadCommand() *cobra.Command {
@@ -24,6 +26,9 @@ func newReadCommand() *cobra.Command {
 		Example: "  ems read site.yaml bms\n  ems read site.yaml bms --all\n  ems read site.yaml bms 'pile[1].cell_voltage[]'\n  ems read site.yaml pcs --trace",
 		Args:    cobra.MinimumNArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if device, point, qualified := strings.Cut(args[1], "."); qualified { // as `ems set` takes it
+				args = append([]string{args[0], device, point}, args[2:]...)
+			}
 			options := engine.Options{Shadow: true}
 			if trace {
 				options.Trace = func(_ string, sent bool, frame []byte, meaning string) {
@@ -41,7 +46,7 @@ func newReadCommand() *cobra.Command {
 			}
 
 			values, readErr := points.Read(cmd.Context(), args[1], operate.Selection{All: all, Points: args[2:]})
-			if values == nil {
+			if offline := values["online"] == sdk.BoolValue(false); values == nil || offline && readErr != nil && !asJSON && len(args) == 2 {
 				return readErr
 			}
 			if asJSON {

@@ -15,33 +15,21 @@ func newRootCommand() *cobra.Command {
 		Short:         "Control the batteries of one site",
 		Example:       "  ems demo\n  ems check site.yaml\n  ems run site.yaml",
 		SilenceErrors: true,
-		// Usage helps with wrong arguments, but would bury any later error.
-		PersistentPreRun: func(cmd *cobra.Command, _ []string) { cmd.SilenceUsage = true },
+		SilenceUsage:  true,
 	}
-	root.AddCommand(
-		newBacktestCommand(),
-		newCallCommand(),
-		newCheckCommand(),
-		newFleetCommand(),
-		newDemoCommand(),
-		newInitCommand(),
-		newExportCommand(),
-		newParamCommand(),
-		newPluginCommand(),
-		newPointsCommand(),
-		newReadCommand(),
-		newResumeCommand(),
-		newRunCommand(),
-		newSetCommand(),
-		newSettingsCommand(),
-		newStatusCommand(),
-		newStopCommand(),
-		newTokenCommand(),
-		newVersionCommand(),
-		newWhyCommand(),
-		newPoliciesCommand(),
-		newTestCommand(),
-	)
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+		}
+		root.AddCommand(commands...)
+	}
+	group("Start", newDemoCommand(), newInitCommand(), newCheckCommand(), newRunCommand())
+	group("Watch", newStatusCommand(), newWhyCommand(), newReadCommand(), newPointsCommand(), newExportCommand(), newTokenCommand())
+	group("Step in", newStopCommand(), newResumeCommand(), newSetCommand(), newCallCommand(), newParamCommand(), newSettingsCommand(), newFleetCommand())
+	group("Develop", newPoliciesCommand(), newTestCommand(), newBacktestCommand(), newPluginCommand())
+	root.AddCommand(newVersionCommand())
+	explainMisuse(root)
 	return root
 }
 

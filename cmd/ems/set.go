@@ -19,24 +19,24 @@ func newSetCommand() *cobra.Command {
 	var (
 		w      writer
 		length string
-		giveUp bool
+		reset  bool
 	)
 	cmd := &cobra.Command{
 		Use:   "set SITE DEVICE.POINT VALUE",
 		Short: "Write a setting, or override a control for a time",
 		Long: "A setting is checked, written and read back, through the daemon if it runs.\n" +
 			"A control is held by the daemon, above the policies and under the guard, until the override ends.",
-		Example: "  ems set site.yaml pcs.dispatch_power -5kW --for 15m\n  ems set site.yaml pcs.dispatch_power --clear\n" +
+		Example: "  ems set site.yaml pcs.dispatch_power -5kW --for 15m\n  ems set site.yaml pcs.dispatch_power --reset\n" +
 			"  ems set site.yaml pcs.mode battery_first --for 2h\n  ems set site.yaml bms.clock now",
 		Args: func(cmd *cobra.Command, args []string) error {
-			if giveUp {
+			if reset {
 				return cobra.ExactArgs(2)(cmd, args)
 			}
 			return cobra.ExactArgs(3)(cmd, args)
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if giveUp {
-				return clearOverride(cmd, args[0], args[1], w.asJSON)
+			if reset {
+				return resetOverride(cmd, args[0], args[1], w.asJSON)
 			}
 			duration, err := text.ParseDuration(length)
 			if err != nil {
@@ -50,6 +50,9 @@ func newSetCommand() *cobra.Command {
 					return fmt.Errorf("%s is an action; run it with `ems call`", args[1])
 				case running && operate.Held(point):
 					outcome, err := client.SetOverride(cmd.Context(), args[1], value, duration)
+					if err == nil {
+						noteMissingKilo(cmd, args[2], point.Unit)
+					}
 					return printOutcome(cmd, outcome, err, w.asJSON)
 				case cmd.Flags().Changed("for") && operate.Held(point):
 					return errors.New("only the daemon can hold a control for a time; start `ems run` first")
@@ -61,17 +64,17 @@ func newSetCommand() *cobra.Command {
 		},
 	}
 	w.addFlags(cmd)
-	cmd.Flags().StringVar(&length, "for", "15m", "how long a control is held")
-	cmd.Flags().BoolVar(&giveUp, "clear", false, "end the override now")
+	cmd.Flags().StringVar(&length, "for", "15m", "how long an override lasts")
+	cmd.Flags().BoolVar(&reset, "reset", false, "end the override now")
 	return cmd
 }
 
-func clearOverride(cmd *cobra.Command, site, control string, asJSON bool) error {
+func resetOverride(cmd *cobra.Command, site, control string, asJSON bool) error {
 	client, err := daemon.Find(site)
 	if err != nil {
 		return err
 	}
-	outcome, err := client.ClearOverride(cmd.Context(), control)
+	outcome, err := client.ResetOverride(cmd.Context(), control)
 	if err == nil && !asJSON && len(outcome.Commands) == 0 {
 		fmt.Fprintln(cmd.OutOrStdout(), control, "is released")
 	}
@@ -82,6 +85,9 @@ func clearOverride(cmd *cobra.Command, site, control string, asJSON bool) error 
 func printOutcome(cmd *cobra.Command, outcome web.Outcome, err error, asJSON bool) error {
 	if err != nil {
 		return err
+	}
+	for _, device := range outcome.Offline {
+		cmd.PrintErrf("warning: %s is offline, so this does not reach it until it is back\n", device)
 	}
 	if asJSON {
 		return printJSON(cmd, outcome)

@@ -2,12 +2,14 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/ems/engine"
+	"example.com/ems/internal/console"
 	"example.com/ems/internal/newfile"
 	"example.com/ems/internal/settings"
 	"example.com/ems/sdk"
@@ -43,7 +45,10 @@ func newSettingsDumpCommand() *cobra.Command {
 					}
 					return printJSON(cmd, values)
 				case len(args) == 3:
-					return newfile.Write(args[2], device.Format(entries, time.Now()))
+					if err = newfile.Write(args[2], device.Format(entries, time.Now())); err == nil {
+						fmt.Fprintf(cmd.OutOrStdout(), "wrote %s: %s of %s\n", args[2], console.Count(len(entries), "setting"), device.Name)
+					}
+					return err
 				}
 				_, err = io.WriteString(cmd.OutOrStdout(), device.Format(entries, time.Now()))
 				return err

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -35,6 +36,9 @@ func Status(out io.Writer, s operate.Status) {
 		value, offered := s.Site[name]
 		if !offered {
 			return nil
+		}
+		if x, known := value.Number(); known { // a mean has more digits than it deserves
+			value = sdk.NumberValue(math.Round(x*10) / 10)
 		}
 		point, _ := sdk.Standard(name)
 		return []string{name, Value(value, point.Unit) + direction(name, value)}
@@ -109,7 +113,7 @@ func deviceRow(h engine.Health) []string {
 		for _, register := range slices.Sorted(maps.Keys(h.Writes)) {
 			counts = append(counts, fmt.Sprint(register, " ", h.Writes[register]))
 		}
-		notes = append(notes, fmt.Sprintf("writes in the last day: %s; a register in flash may have %d", strings.Join(counts, ", "), h.WriteBudget))
+		notes = append(notes, fmt.Sprintf("writes in the last day: %s (write_budget %d each, if in flash)", strings.Join(counts, ", "), h.WriteBudget))
 	}
 	return []string{h.Device, h.Plugin, state, strings.Join(notes, "; ")}
 }

@@ -30,7 +30,7 @@ func Why(out io.Writer, e operate.Explanation) {
 		_, _ = fmt.Fprintln(out, "SHADOW MODE: nothing is sent to the devices")
 	}
 	if len(e.Controls) == 0 {
-		_, _ = fmt.Fprintln(out, "No rule holds it, so nothing is written.")
+		_, _ = fmt.Fprintln(out, "No rule is in charge, so nothing is sent.")
 	}
 	for _, r := range e.Controls {
 		rows := reasonRows(r.Command, e.Shadow)

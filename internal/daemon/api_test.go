@@ -115,6 +115,12 @@ func TestRefusalsNameTheirCause(t *testing.T) {
 		{"PUT /api/v1/params/own.powr", `{"value": 1}`, 404, "did you mean"},
 		{"PUT /api/v1/params/own.power", `{"value": "3V"}`, 400, "W"},
 		{"GET /api/v1/catalog?device=bms", "", 404, "did you mean"},
+		{"DELETE /api/v1/overrides/bms1.clock", "", 400, "no override to end"},
+		{power, `-5kW`, 400, `5kW\"}"}`},
+		{"GET /api/v1/history?form=-1h", "", 400, "the query takes from, to, step, point"},
+		{"GET /api/v1/devices/bms1?all=yes", "", 400, "true or false"},
+		{"GET /api/v1/nothing", "", 404, `{"error":"there is no such route`},
+		{"POST /api/v1/stop", "", 405, `{"error":"this route takes PUT or DELETE"}`},
 		{"GET /api/v1/devices/bms", "", 404, "did you mean"},
 		{"GET /api/v1/devices/bms1?point=wake", "", 404, "can only be written"},
 	} {

@@ -4,7 +4,6 @@ package daemon
 
 import (
 	"context"
-	"log/slog"
 	"sync"
 	"time"
 
@@ -62,7 +61,7 @@ func Open(ctx context.Context, path string, options Options) (_ *Daemon, err err
 	d.history = history.NewRecorder(s, history.Options{Shadow: options.Shadow, Alarm: func(err error) { d.engine.SetAlarm("history", err) }})
 	d.engine.Watch(s.History.Points...)
 	d.desk = operate.New(d.engine, operate.Options{Shadow: options.Shadow, Dir: s.DataDir, Record: d.record})
-	d.outlook = outlook.NewRunner(s, slog.New(slog.NewTextHandler(d.log.StandardWriter(&hclog.StandardLoggerOptions{}), nil)))
+	d.outlook = outlook.NewRunner(s, d.log)
 	d.bridge = d.newBridge()
 	if err := d.servers.open(web.New(web.Sources{Desk: d.desk, Outlook: d.outlook, History: d.history}), s.HTTP, d.home, d.log); err != nil {
 		return nil, err

@@ -28,7 +28,7 @@ func TestOverrideExpiresAndPassesTheGuard(t *testing.T) {
 	if left := s.must("GET /api/v1/overrides", ""); left != "[]\n" {
 		t.Errorf("overrides: %s", left)
 	}
-	if log := s.logText(); !strings.Contains(log, `operator: override: by="http 127.0.0.1"`) || strings.Contains(log, s.token()) {
+	if log := s.logText(); !strings.Contains(log, `operator: override: actor="http 127.0.0.1"`) || strings.Contains(log, s.token()) {
 		t.Errorf("the log must have the action and not the token:\n%s", log)
 	}
 }
@@ -57,9 +57,18 @@ func TestStopAllAndParamsOutliveARestart(t *testing.T) {
 	}
 }
 
+func TestPortInUseIsNamed(t *testing.T) {
+	t.Parallel()
+	taken := strings.TrimPrefix(newSite(t, onLoopback).start(Options{}).servers.url, "http://")
+	_, err := Open(t.Context(), newSite(t, "http: {listen: \""+taken+"\"}\n").path, Options{Log: hclog.NewNullLogger()})
+	if err == nil || !strings.Contains(err.Error(), "another program listens on "+taken) {
+		t.Error(err)
+	}
+}
+
 func TestUnreadableOperatorFileStopsTheSiteAndIsKept(t *testing.T) {
 	t.Parallel()
-	for _, content := range []string{`{"version": 1, "stop_a`, `{"version": 2}`} {
+	for _, content := range []string{`{"format": 1, "stop_a`, `{"format": 2}`} {
 		s := newSite(t, "")
 		if err := os.Mkdir(filepath.Join(s.dir, "data"), 0o700); err != nil {
 			t.Fatal(err)

@@ -97,7 +97,7 @@ func (h *home) claim(ctx context.Context) error {
 		return err
 	}
 	if err := os.MkdirAll(h.dataDir, 0o750); err != nil {
-		return fmt.Errorf("data_dir: %w", err)
+		return fmt.Errorf("data_dir: %w; name a folder that this user may write to", err)
 	}
 	return h.lock(ctx, flock.New(h.dataDir, flock.SetFlag(os.O_RDONLY)), fmt.Errorf("another `ems run` is using the data_dir %s", h.dataDir))
 }
@@ -150,7 +150,12 @@ func Find(path string) (*web.Client, error) {
 	}
 	lock := h.siteLock()
 	defer lock.Close()
-	if free, err := lock.TryRLock(); err == nil && !free {
+	if info, err := os.Stat(h.site); err == nil && info.IsDir() {
+		return nil, fmt.Errorf("%s is a folder; name the site file", path)
+	}
+	if free, err := lock.TryRLock(); errors.Is(err, os.ErrPermission) {
+		return nil, fmt.Errorf("this user may not read %s; run the command as the daemon's user", path)
+	} else if err == nil && !free {
 		return nil, fmt.Errorf("a daemon controls %s, but this user cannot reach it; run the command as the daemon's user", path)
 	}
 	return nil, fmt.Errorf("%w for %s; start one with `ems run %s`", ErrNotRunning, path, path)

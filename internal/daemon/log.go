@@ -83,7 +83,7 @@ func logChanges(log hclog.Logger, changes operate.Changes) {
 }
 
 func logAction(log hclog.Logger, action operate.Action) {
-	fields := []any{"by", action.Actor}
+	fields := []any{"actor", action.Actor}
 	if action.Target != "" {
 		fields = append(fields, "target", action.Target)
 	}

@@ -31,7 +31,7 @@ func TestABrokerFeedsAndSteersTheSite(t *testing.T) {
 	b.Publish(topics+"/command", fmt.Sprintf(`{"param": "own.power", "value": "-9kW", "expires": %d}`, time.Now().Unix()+300), false)
 	s.awaitPower(-6000)
 	retained("/params", `"own.power":-9000`)
-	s.await("the log", func() bool { return strings.Contains(s.logText(), "operator: param: by=mqtt") })
+	s.await("the log", func() bool { return strings.Contains(s.logText(), "operator: param: actor=mqtt") })
 
 	s.stop()
 	retained("/status", "offline")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -36,10 +37,11 @@ func Why(ctx context.Context, path, control, at string) (e operate.Explanation, 
 	if err != nil || control == "" {
 		return e, err
 	}
-	if e = e.Only(control); len(e.Controls)+len(e.Suspended) > 0 {
-		return e, nil
+	names, err := namesFor(ctx, path, control)
+	if e = e.Only(names...); len(e.Controls)+len(e.Suspended) > 0 {
+		return e, nil // the site file may have changed since
 	}
-	return e, checkControl(ctx, path, control)
+	return e, err
 }
 
 func whyNow(ctx context.Context, path string) (operate.Explanation, error) {
@@ -80,19 +82,29 @@ func whyAt(ctx context.Context, path, when string) (operate.Explanation, error) 
 	return e, err
 }
 
-// checkControl tells a name that is wrong from a control that nothing holds.
-func checkControl(ctx context.Context, path, name string) error {
+// namesFor returns name and, for a battery, the inverters that move its power. Its
+// error tells a name that is wrong from a control that nothing holds.
+func namesFor(ctx context.Context, path, name string) ([]string, error) {
+	names := []string{name}
 	s, err := engine.Load(ctx, path)
 	if err != nil || name == "site" {
-		return err
+		return names, err
 	}
-	if !strings.Contains(name, ".") {
-		_, err := s.Find(name)
-		return err
+	if strings.Contains(name, ".") {
+		_, point, err := s.Resolve(name)
+		if err == nil && point.Class != sdk.Control {
+			err = fmt.Errorf("%s is not a control, so no rule decides it; leave it out to see every control", name)
+		}
+		return names, err
 	}
-	_, point, err := s.Resolve(name)
-	if err == nil && point.Class != sdk.Control {
-		err = fmt.Errorf("%s is not a control, so no rule decides it; leave it out to see every control", name)
+	device, err := s.Find(name)
+	if _, notTime := history.ParseTime(name, time.Now()); err != nil && notTime == nil {
+		err = fmt.Errorf("%w; for a time, write --at %s", err, name)
 	}
-	return err
+	for _, storage := range s.Storages {
+		if slices.Contains(storage.Batteries, device) {
+			names = append(names, storage.Inverter.Name+".dispatch_power")
+		}
+	}
+	return names, err
 }

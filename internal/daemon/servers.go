@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"syscall"
 
 	"github.com/hashicorp/go-hclog"
 	"golang.org/x/net/netutil"
@@ -54,7 +55,9 @@ func (s *servers) open(api *web.Server, config site.HTTP, h *home, log hclog.Log
 		secure = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
 	}
 	listener, err := net.Listen("tcp", config.Listen)
-	if err != nil {
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return fmt.Errorf("http.listen: another program listens on %s; stop it, or choose another port", config.Listen)
+	} else if err != nil {
 		return fmt.Errorf("http.listen: %w", err)
 	}
 	gate.Loopback = listener.Addr().(*net.TCPAddr).IP.IsLoopback()

@@ -39,7 +39,9 @@ func (d directory) check(points []string) error {
 	for _, name := range points {
 		if _, ok := d[name]; !ok || !strings.Contains(name, ".") {
 			hint := text.Suggest(name, slices.DeleteFunc(slices.Sorted(maps.Keys(d)), func(s string) bool { return !strings.Contains(s, ".") }))
-			if hint == "" {
+			if _, ok := d["site."+name]; ok {
+				hint = fmt.Sprintf("; did you mean %q?", "site."+name)
+			} else if hint == "" {
 				hint = "; write DEVICE.POINT, and list any but a standard point under history.points"
 			}
 			return fmt.Errorf("%w for %.80q%s", ErrNotRecorded, name, hint)

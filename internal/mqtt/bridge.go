@@ -38,7 +38,7 @@ type Desk interface {
 	SetParam(actor, name, value string) error
 	ResetParam(actor, name string) error
 	SetOverride(actor, control string, value sdk.Value, length time.Duration) (operate.Override, error)
-	ClearOverride(actor, control string) error
+	ResetOverride(actor, control string) error
 }
 
 // Engine takes inputs and alarms.

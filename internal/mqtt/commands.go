@@ -124,12 +124,12 @@ func (b *Bridge) admit(c wire.Command, now time.Time) (length time.Duration, err
 	case !now.Before(expires):
 		return 0, fmt.Errorf("the command expired at %s; the site's clock reads %s", expires.UTC().Format(time.RFC3339), clock)
 	case expires.Sub(now) > wire.LongestLife:
-		return 0, fmt.Errorf("a command must expire within %s; the site's clock reads %s", wire.LongestLife, clock)
+		return 0, fmt.Errorf("a command must expire within %s; the site's clock reads %s", operate.FormatDuration(wire.LongestLife), clock)
 	case !c.For.Known():
 		return min(operate.DefaultOverride, allowed.LongestOverride), nil
 	}
 	if length, err = text.ParseDuration(c.For.String()); err == nil && length > allowed.LongestOverride {
-		err = fmt.Errorf("an override lasts at most %s here; see mqtt.commands.longest_override", allowed.LongestOverride)
+		err = fmt.Errorf("an override lasts at most %s here; see mqtt.commands.longest_override", operate.FormatDuration(allowed.LongestOverride))
 	}
 	return length, err
 }
@@ -138,7 +138,7 @@ func (b *Bridge) carryOut(c wire.Command, length time.Duration) (wire.Reply, err
 	var err error
 	switch {
 	case c.Override != "" && c.Reset:
-		return wire.Reply{}, b.Desk.ClearOverride(actor, c.Override)
+		return wire.Reply{}, b.Desk.ResetOverride(actor, c.Override)
 	case c.Override != "":
 		o, err := b.Desk.SetOverride(actor, c.Override, c.Value, length)
 		return wire.Reply{Value: o.Value, Unit: o.Unit, Until: o.Until}, err

@@ -34,20 +34,25 @@ func (s Status) Explain() Explanation {
 	return e
 }
 
-// Only keeps what concerns a control or a device. A `site.` control concerns every storage.
-func (e Explanation) Only(name string) Explanation {
-	device, point, _ := strings.Cut(name, ".")
+// Only keeps what concerns some controls or devices. A `site.` control concerns every storage.
+func (e Explanation) Only(names ...string) Explanation {
 	e.Controls = slices.DeleteFunc(slices.Clone(e.Controls), func(r Reason) bool {
-		if device == "site" && !slices.Contains([]string{"", "grid_power", "dispatch_power", "battery_power"}, point) {
-			return true
-		}
-		return (point != "" || r.Command.Device != device) && !Concerns(engine.Suspension{Target: name}, r.Command)
+		return !slices.ContainsFunc(names, r.isAbout)
 	})
 	e.Suspended = slices.DeleteFunc(slices.Clone(e.Suspended), func(s engine.Suspension) bool {
-		return s.Target != name && !strings.HasPrefix(s.Target, name+".") &&
+		device, _, _ := strings.Cut(s.Target, ".")
+		return !slices.Contains(names, s.Target) && !slices.Contains(names, device) &&
 			!slices.ContainsFunc(e.Controls, func(r Reason) bool { return Concerns(s, r.Command) })
 	})
 	return e
+}
+
+func (r Reason) isAbout(name string) bool {
+	device, point, _ := strings.Cut(name, ".")
+	if device == "site" && !slices.Contains([]string{"", "grid_power", "dispatch_power", "battery_power"}, point) {
+		return false
+	}
+	return r.Command.Device == name || Concerns(engine.Suspension{Target: name}, r.Command)
 }
 
 // Concerns reports whether a suspended rule would have competed for c's control.

@@ -33,7 +33,7 @@ type Journal struct {
 func (j *Journal) Note(decision engine.Decision) Changes {
 	changes := Changes{Time: decision.Time}
 	for i, c := range decision.Commands {
-		if before := held(j.last.Commands, c, i); before == nil || !c.SameReason(*before) {
+		if before := held(j.last.Commands, c, i); before == nil || !c.SameReason(*before) || newOverride(c, *before) {
 			changes.Commands = append(changes.Commands, c)
 		}
 	}
@@ -50,6 +50,12 @@ func (j *Journal) Note(decision engine.Decision) Changes {
 	}
 	j.last = decision
 	return changes
+}
+
+// newOverride reports whether an operator has asked for something else. All
+// overrides share one rule, so the amount is all that tells them apart.
+func newOverride(c, before engine.Command) bool {
+	return *c.Rule == engine.Rule{Name: "override"} && (c.Target != before.Target || c.Asked != before.Asked)
 }
 
 type suspensionKey struct {

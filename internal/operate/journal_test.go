@@ -17,6 +17,11 @@ func TestJournalNoticesReasonsAndNotAmounts(t *testing.T) {
 	mode := engine.Command{Device: "pcs", Point: "mode", Rule: night, Sent: sdk.TextValue("economic"), Allowed: &sdk.Range{}}
 	heat := engine.Command{Device: "uz", Point: "force_heating", Rule: night, Sent: sdk.BoolValue(true)}
 	wake := engine.Command{Device: "bms", Point: "wake", Rule: night, Action: true}
+	override := func(watts float64) []engine.Command {
+		c := power(0, "")
+		c.Rule, c.Asked = &engine.Rule{Name: "override"}, sdk.NumberValue(watts)
+		return []engine.Command{c}
+	}
 	offline := func(message string) []engine.Alarm {
 		return []engine.Alarm{{Source: "bms", Name: "offline", Message: message}}
 	}
@@ -34,6 +39,9 @@ func TestJournalNoticesReasonsAndNotAmounts(t *testing.T) {
 		{[]engine.Command{power(1500, "max_power"), wake, heat}, offline("refused"), "1 [] 0 0"},
 		{[]engine.Command{mode, wake}, offline("refused"), "2 [uz.force_heating] 0 0"},
 		{[]engine.Command{mode}, nil, "0 [] 0 1"},
+		{override(3000), nil, "1 [] 0 0"},
+		{override(3000), nil, "0 [] 0 0"},
+		{override(-3000), nil, "1 [] 0 0"},
 	} {
 		c := j.Note(engine.Decision{Time: start.Add(time.Duration(i) * time.Second), Commands: step.commands, Alarms: step.alarms})
 		if got := fmt.Sprint(len(c.Commands), c.Released, len(c.Raised), len(c.Cleared)); got != step.want {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/ems/engine"
@@ -28,7 +29,7 @@ type Override struct {
 // SetOverride holds a control for a time. It goes before earlier overrides, and
 // ends with the daemon at the latest. A text value is read as by [Parse].
 func (d *Desk) SetOverride(actor, control string, value sdk.Value, length time.Duration) (o Override, err error) {
-	action := Action{Actor: actor, Kind: "override", Target: control, Value: fmt.Sprintf("%s for %s", value, length)}
+	action := Action{Actor: actor, Kind: "override", Target: control, Value: fmt.Sprintf("%s for %s", value, FormatDuration(length))}
 	defer func() { d.record(action, err) }()
 
 	ref, point, err := d.Site().Resolve(control)
@@ -42,7 +43,7 @@ func (d *Desk) SetOverride(actor, control string, value sdk.Value, length time.D
 		return o, err
 	}
 	if length <= 0 || length > LongestOverride {
-		return o, fmt.Errorf("an override lasts for more than 0 s and at most 7 days, not %s; for longer, write a policy", length)
+		return o, fmt.Errorf("an override lasts for more than 0 s and at most 7 days, not %s; for longer, write a policy", FormatDuration(length))
 	}
 	override := engine.Override{Target: ref, Value: value, Until: time.Now().Add(length)}
 
@@ -53,11 +54,13 @@ func (d *Desk) SetOverride(actor, control string, value sdk.Value, length time.D
 	return d.describe(override), nil
 }
 
-// ClearOverride gives a control back to the policies.
-func (d *Desk) ClearOverride(actor, control string) (err error) {
-	defer func() { d.record(Action{Actor: actor, Kind: "clear_override", Target: control}, err) }()
-	if _, _, err := d.Site().Resolve(control); err != nil {
+// ResetOverride gives a control back to the policies.
+func (d *Desk) ResetOverride(actor, control string) (err error) {
+	defer func() { d.record(Action{Actor: actor, Kind: "reset_override", Target: control}, err) }()
+	if ref, point, err := d.Site().Resolve(control); err != nil {
 		return notFound{err}
+	} else if ref.Device != nil && !Held(point) {
+		return fmt.Errorf("%s is not a control that is held, so it has no override to end", control)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -119,4 +122,18 @@ func (d *Desk) describe(o engine.Override) Override {
 
 func (d *Desk) operate() {
 	d.engine.Operate(engine.Operator{StopAll: d.standing.StopAll, Overrides: d.overrides, Params: d.params})
+}
+
+// FormatDuration writes a length of time as an operator would: "15m", not "15m0s".
+func FormatDuration(d time.Duration) string {
+	const day = 24 * time.Hour
+	switch {
+	case d == 0 || d%time.Minute != 0:
+		return d.String()
+	case d%day == 0:
+		return fmt.Sprintf("%dd", d/day)
+	case d%time.Hour == 0:
+		return strings.TrimSuffix(d.String(), "0m0s")
+	}
+	return strings.TrimSuffix(d.String(), "0s")
 }

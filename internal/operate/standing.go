@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	standingFile    = "operator.json"
-	standingVersion = 1
+	standingFile   = "operator.json"
+	standingFormat = 1
 )
 
 // standing is what operators have left in force across restarts.
 type standing struct {
-	Version int  `json:"version"`
+	Format  int  `json:"format"`
 	StopAll bool `json:"stop_all"`
 	// Params are kept as they were given, and also while no policy has them.
 	Params map[string]string `json:"params"`
@@ -27,11 +27,11 @@ type standing struct {
 
 // restore stops every storage if the file cannot be read, since it may have said so.
 func (d *Desk) restore() {
-	d.standing = standing{Version: standingVersion}
+	d.standing = standing{Format: standingFormat}
 	if d.options.Dir != "" {
 		path := filepath.Join(d.options.Dir, standingFile)
 		if err := d.standing.read(path); err != nil {
-			d.standing = standing{Version: standingVersion, StopAll: true}
+			d.standing = standing{Format: standingFormat, StopAll: true}
 			aside := path + ".unreadable-" + time.Now().UTC().Format("20060102T150405")
 			if os.Rename(path, aside) == nil {
 				path = aside
@@ -53,12 +53,12 @@ func (s *standing) read(path string) error {
 	} else if err != nil {
 		return err
 	}
-	s.Version = 0
+	s.Format = 0
 	if err := json.Unmarshal(data, s); err != nil {
 		return err
 	}
-	if s.Version != standingVersion {
-		return fmt.Errorf("it has format %d, and this release reads format %d", s.Version, standingVersion)
+	if s.Format != standingFormat {
+		return fmt.Errorf("it has format %d, and this release reads format %d", s.Format, standingFormat)
 	}
 	return nil
 }

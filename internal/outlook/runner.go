@@ -3,13 +3,14 @@ package outlook
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"maps"
 	"math"
 	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/hashicorp/go-hclog"
 
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/series"
@@ -28,7 +29,7 @@ type Past func(ctx context.Context, from, to time.Time) (load, pv series.Series,
 // on goroutines of its own, so that neither can hold up the control loop.
 type Runner struct {
 	site *site.Site
-	log  *slog.Logger
+	log  hclog.Logger
 
 	mu       sync.Mutex
 	gauge    *Gauge
@@ -45,7 +46,7 @@ type Runner struct {
 }
 
 // NewRunner returns the runner for s.
-func NewRunner(s *site.Site, log *slog.Logger) *Runner {
+func NewRunner(s *site.Site, log hclog.Logger) *Runner {
 	return &Runner{
 		site: s, log: log, gauge: NewGauge(s), board: PriceBoard{Tariff: tariff.New(s)},
 		record: record{keep: s.Forecast.History}, problems: map[series.Quantity]string{},

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -14,6 +13,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/hashicorp/go-hclog"
 
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/series"
@@ -54,7 +55,7 @@ func start(t *testing.T, dir, sections string, past Past) *home {
 	if err != nil {
 		t.Fatal(err)
 	}
-	h := &home{Runner: NewRunner(s, slog.New(slog.DiscardHandler)), model: site.NewModel(s), rating: 9000, fed: map[string]sdk.Sample{}}
+	h := &home{Runner: NewRunner(s, hclog.NewNullLogger()), model: site.NewModel(s), rating: 9000, fed: map[string]sdk.Sample{}}
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() {

@@ -48,7 +48,7 @@ func (d *Device) Diff(ctx context.Context, wanted []Entry) ([]Change, error) {
 
 // Show writes changes as a table.
 func Show(out io.Writer, changes []Change) {
-	rows := [][]string{{"point", "device", "file", "class"}}
+	rows := [][]string{{"POINT", "DEVICE", "FILE", "CLASS"}}
 	for _, c := range changes {
 		rows = append(rows, []string{c.Point, exact(c.Device, c.Unit), exact(c.File, c.Unit), string(c.Class)})
 	}

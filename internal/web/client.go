@@ -54,8 +54,8 @@ func (c *Client) SetOverride(ctx context.Context, control string, value sdk.Valu
 	return call[Outcome](ctx, c, http.MethodPut, "overrides/"+url.PathEscape(control), overrideRequest{value, sdk.NumberValue(length.Seconds())})
 }
 
-// ClearOverride gives a control back to the policies.
-func (c *Client) ClearOverride(ctx context.Context, control string) (Outcome, error) {
+// ResetOverride gives a control back to the policies.
+func (c *Client) ResetOverride(ctx context.Context, control string) (Outcome, error) {
 	return call[Outcome](ctx, c, http.MethodDelete, "overrides/"+url.PathEscape(control), nil)
 }
 

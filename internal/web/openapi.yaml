@@ -284,6 +284,7 @@ components:
           schema:
             type: object
             properties:
+              offline: {type: array, description: The devices that these commands cannot reach until they are back, items: {type: string}}
               override: {$ref: "#/components/schemas/Override"}
               commands: {type: array, items: {$ref: "#/components/schemas/Command"}}
               suspended: {type: array, items: {$ref: "#/components/schemas/Suspension"}}
@@ -380,7 +381,7 @@ components:
       properties:
         time: {$ref: "#/components/schemas/Time"}
         actor: {type: string}
-        kind: {type: string, description: "Such as override, clear_override, param, reset_param, stop, resume, write, reload or clock_step"}
+        kind: {type: string, description: "Such as override, reset_override, param, reset_param, stop, resume, write, reload or clock_step"}
         target: {type: string}
         value: {type: string}
         error: {type: string, description: Why it was refused or failed}

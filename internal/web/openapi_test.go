@@ -1,6 +1,7 @@
 package web
 
 import (
+	"path"
 	"strings"
 	"testing"
 
@@ -13,20 +14,37 @@ func TestOpenAPIHasExactlyTheRoutes(t *testing.T) {
 	if err := yaml.Unmarshal(openAPI, &file); err != nil {
 		t.Fatal(err)
 	}
-	// Each route, and whether it needs no token.
-	described, served := map[string]bool{}, map[string]bool{}
-	for path, methods := range file.Paths {
+	type terms struct {
+		Open  bool // it needs no token
+		Query []string
+	}
+	described, served := map[string]terms{}, map[string]terms{}
+	for route, methods := range file.Paths {
 		for method, operation := range methods {
 			if method != "parameters" {
 				_, open := operation.(map[string]any)["security"]
-				described[strings.ToUpper(method)+" "+path] = open
+				described[strings.ToUpper(method)+" "+route] = terms{open, queryNames(operation)}
 			}
 		}
 	}
 	for _, r := range New(Sources{}).routes() {
-		served[r.pattern] = r.needs == anybody
+		q, _ := r.handler.(queried)
+		served[r.pattern] = terms{r.needs == anybody, q.names}
 	}
 	if diff := cmp.Diff(described, served); diff != "" {
 		t.Errorf("-described +served:\n%s", diff)
 	}
+}
+
+// queryNames relies on a shared parameter being named after its key, and being in the query.
+func queryNames(operation any) (names []string) {
+	parameters, _ := operation.(map[string]any)["parameters"].([]any)
+	for _, p := range parameters {
+		if ref, shared := p.(map[string]any)["$ref"].(string); shared {
+			names = append(names, strings.ToLower(path.Base(ref)))
+		} else if p.(map[string]any)["in"] == "query" {
+			names = append(names, p.(map[string]any)["name"].(string))
+		}
+	}
+	return names
 }

@@ -19,6 +19,7 @@ type Outcome struct {
 	Override  *operate.Override   `json:"override,omitempty"`
 	Commands  []engine.Command    `json:"commands"`
 	Suspended []engine.Suspension `json:"suspended,omitempty"`
+	Offline   []string            `json:"offline,omitempty"` // the devices that these commands cannot reach
 }
 
 type paramRequest struct {
@@ -77,9 +78,9 @@ func (s *Server) setOverride(r *http.Request) (any, error) {
 	return outcome, err
 }
 
-func (s *Server) clearOverride(r *http.Request) (any, error) {
+func (s *Server) resetOverride(r *http.Request) (any, error) {
 	control := r.PathValue("control")
-	if err := s.Desk.ClearOverride(actor(r), control); err != nil {
+	if err := s.Desk.ResetOverride(actor(r), control); err != nil {
 		return nil, err
 	}
 	return s.outcome(r.Context(), control)
@@ -106,6 +107,11 @@ func (s *Server) outcome(ctx context.Context, control string) (Outcome, error) {
 		storage := c.Allowed != nil && (device == "site" || device == c.Device && point == "mode")
 		if storage || c.Control() == control {
 			outcome.Commands = append(outcome.Commands, c)
+		}
+	}
+	for _, health := range s.Desk.Status().Devices {
+		if !health.Online && slices.ContainsFunc(outcome.Commands, func(c engine.Command) bool { return c.Device == health.Device }) {
+			outcome.Offline = append(outcome.Offline, health.Device)
 		}
 	}
 	outcome.Suspended = slices.DeleteFunc(slices.Clone(decision.Suspended), func(x engine.Suspension) bool { return x.Target != control })

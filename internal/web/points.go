@@ -1,10 +1,12 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
+	"strconv"
 	"sync"
 	"time"
 
@@ -40,7 +42,11 @@ func (s *Server) readDevice(r *http.Request) (any, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), longestFetch)
 	defer cancel()
 	query := r.URL.Query()
-	values, err := s.Desk.Read(ctx, r.PathValue("device"), operate.Selection{All: query.Get("all") == "true", Points: query["point"]})
+	all, err := strconv.ParseBool(cmp.Or(query.Get("all"), "false"))
+	if err != nil {
+		return nil, errors.New("all must be true or false")
+	}
+	values, err := s.Desk.Read(ctx, r.PathValue("device"), operate.Selection{All: all, Points: query["point"]})
 	if errors.Is(err, operate.ErrDevice) {
 		return reading{values, err.Error()}, nil
 	}

@@ -56,21 +56,21 @@ func (s *Server) routes() []route {
 	return []route{
 		{"GET /api/v1/state", mayRead, report(s.Desk.State)},
 		{"GET /api/v1/status", mayRead, report(s.Desk.Status)},
-		{"GET /api/v1/catalog", mayRead, answer(s.catalog)},
-		{"GET /api/v1/decisions", mayRead, answer(s.decisions)},
-		{"GET /api/v1/alarms", mayRead, answer(s.alarms)},
-		{"GET /api/v1/actions", mayRead, answer(s.actions)},
-		{"GET /api/v1/history", mayRead, answer(s.history)},
+		{"GET /api/v1/catalog", mayRead, takes(s.catalog, "device")},
+		{"GET /api/v1/decisions", mayRead, takes(s.decisions, "from", "to", "limit", "control")},
+		{"GET /api/v1/alarms", mayRead, takes(s.alarms, "from", "to", "limit")},
+		{"GET /api/v1/actions", mayRead, takes(s.actions, "from", "to", "limit")},
+		{"GET /api/v1/history", mayRead, takes(s.history, "from", "to", "step", "point")},
 		{"GET /api/v1/plan", mayRead, report(func() outlook.Ahead { return s.Outlook.Ahead(time.Now()) })},
 		{"GET /api/v1/events", mayRead, http.HandlerFunc(s.stream)},
-		{"GET /api/v1/devices/{device}", mayRead, answer(s.readDevice)},
+		{"GET /api/v1/devices/{device}", mayRead, takes(s.readDevice, "all", "point")},
 		{"POST /api/v1/points/{point}", mayWrite, http.HandlerFunc(s.writePoint)},
 		{"GET /api/v1/params", mayRead, report(s.Desk.Params)},
 		{"PUT /api/v1/params/{name}", mayWrite, answer(s.setParam)},
 		{"DELETE /api/v1/params/{name}", mayWrite, answer(s.resetParam)},
 		{"GET /api/v1/overrides", mayRead, report(s.Desk.Overrides)},
 		{"PUT /api/v1/overrides/{control}", mayWrite, answer(s.setOverride)},
-		{"DELETE /api/v1/overrides/{control}", mayWrite, answer(s.clearOverride)},
+		{"DELETE /api/v1/overrides/{control}", mayWrite, answer(s.resetOverride)},
 		{"PUT /api/v1/stop", mayWrite, answer(s.stopAll)},
 		{"DELETE /api/v1/stop", mayWrite, answer(s.stopAll)},
 		{"GET /api/v1/openapi.yaml", anybody, http.HandlerFunc(serveOpenAPI)},
@@ -86,6 +86,7 @@ func (s *Server) HTTP(gate Gate) *http.Server {
 	for _, r := range append(s.routes(), dashboardRoutes()...) {
 		mux.Handle(r.pattern, gate.guard(r.needs, r.handler))
 	}
+	mux.Handle(anyOther, gate.guard(anybody, noRoute(mux)))
 	return &http.Server{
 		Handler: mux, MaxHeaderBytes: 16 << 10,
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: requestTime, WriteTimeout: requestTime, IdleTimeout: time.Minute,
@@ -168,5 +169,9 @@ func decode(r *http.Request, into any) error {
 	if large, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return refusal{http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is over %d bytes", large.Limit)}
 	}
-	return fmt.Errorf(`the body must be one JSON object, such as {"value": "5kW"}: %w`, err)
+	const wanted = `the body must be one JSON object, such as {"value": "5kW"}`
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field == "" || errors.Is(err, io.EOF) {
+		return errors.New(wanted)
+	}
+	return fmt.Errorf("%s: %w", wanted, err)
 }

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/url"
 	"os"
+	"syscall"
 	"time"
 
 	paho "github.com/eclipse/paho.mqtt.golang"
@@ -121,6 +122,10 @@ func explain(err error, endpoint site.Endpoint) error {
 	switch {
 	case errors.Is(err, packets.ErrorRefusedNotAuthorised), errors.Is(err, packets.ErrorRefusedBadUsernameOrPassword):
 		return errors.New("it refuses this client; check the username and the password, or the certificate")
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return errors.New("the connection is refused; check the port, and that the broker runs")
+	case errors.Is(err, syscall.ECONNRESET) && endpoint.TLS:
+		return fmt.Errorf("%w; if that port does not speak TLS, write tcp://, or else it may want a client certificate", err)
 	case unknownCA:
 		return fmt.Errorf("%w; give the certificate of the broker's CA", err)
 	case errors.Is(err, packets.ErrorNetworkError) && endpoint.TLS:

@@ -126,7 +126,7 @@ func (d *discovery) addStorage(index int, inverter *site.Device) {
 
 	// Unknown while the inverter is released or given a mode.
 	sent := lookup("commands", index, "sent")
-	d.add(inverter, "ordered-power", sensor("Ordered power", sdk.Number, "W", d.topics.Decision(), sent+" if "+sent+" is number else none"))
+	d.add(inverter, "sent-power", sensor("Sent power", sdk.Number, "W", d.topics.Decision(), sent+" if "+sent+" is number else none"))
 }
 
 // addParams makes a control of each parameter that may be changed over MQTT, and a sensor of any other.

@@ -37,7 +37,7 @@ func TestInteropJinjaFindsEveryEntityInTheSitesTopics(t *testing.T) {
 	})
 	for id, want := range map[string]string{
 		"site/soc": `^\d\d`, "site/any-alarm": "^(on|off)$", "site/active-alarms": `^(no alarms|\w+\.\w+)`, "site/stop-all": "^off$",
-		"bms1/online": "^on$", "pcs1/rule-in-charge": "^discharge {{ as told }}$", "pcs1/ordered-power": `^\d+000$`,
+		"bms1/online": "^on$", "pcs1/rule-in-charge": "^discharge {{ as told }}$", "pcs1/sent-power": `^\d+000$`,
 		"site/param-own.power": "^8000$", "site/param-own.paused": "^off$", "site/param-own.note": "^it is {{ text }}$",
 	} {
 		if e := entities["ems/north/"+id]; !regexp.MustCompile(want).MatchString(e.State) || e.Available != "online" {
@@ -48,6 +48,6 @@ func TestInteropJinjaFindsEveryEntityInTheSitesTopics(t *testing.T) {
 
 	for name, value := range map[string]string{"own.power": "8000", "own.paused": "False", "own.note": `"it is {{ text }}"`} {
 		m.publish("homeassistant", "ems/north/command", entities["ems/north/site/param-"+name].Command)
-		daemon.awaitOutput(t, "operator: param: by=mqtt target="+name+" value="+value)
+		daemon.awaitOutput(t, "operator: param: actor=mqtt target="+name+" value="+value)
 	}
 }

@@ -57,7 +57,7 @@ func TestInteropTwoSitesAndTheirOperator(t *testing.T) {
 	daemon.awaitOutput(t, `value=1kW error="a retained command`)
 
 	m.publish("operator", "ems/north/command", fmt.Sprintf(`{"override": "pcs1.dispatch_power", "value": "400kW", "for": "5min", "expires": %d}`, soon))
-	daemon.awaitOutput(t, "operator: override: by=mqtt")
+	daemon.awaitOutput(t, "operator: override: actor=mqtt")
 	north.awaitPower(30_000) // the guard's
 
 	daemon.stop(syscall.SIGKILL)

@@ -174,7 +174,7 @@ func (s *Site) SetOverride(actor, control string, value sdk.Value, length time.D
 	return operate.Override{Control: control, Value: value, Until: time.Now().Add(length)}, nil
 }
 
-func (s *Site) ClearOverride(actor, control string) error {
+func (s *Site) ResetOverride(actor, control string) error {
 	s.act(actor, "clear", control)
 	return nil
 }
