@@ -73,8 +73,9 @@ func (r *round) partOf(total bounds, u *unit) guard.Range {
 	discharge, charge := r.committed(u)
 	for i := range r.units {
 		if other := &r.units[i]; other != u && other.free() {
-			total.acts.Min -= max(other.box.Max, 0)
-			total.acts.Max -= min(other.box.Min, 0)
+			resting := r.resting(other)
+			total.acts.Min -= max(other.box.Max-resting, 0)
+			total.acts.Max -= min(other.box.Min-resting, 0)
 		}
 	}
 	return total.less(discharge + charge)
@@ -107,28 +108,37 @@ func (r *round) limit(intent *policy.Intent) {
 
 	if intent.Target.Device != nil {
 		if i, ok := r.byInverter[intent.Target.Device]; ok && !r.units[i].claimed {
-			u := &r.units[i]
-			u.narrow(closed)
-			// The limits on the site's total came first, so this one yields to them.
-			yielded := r.partOf(r.total, u)
-			limit.Min, limit.Max = min(limit.Min, yielded.Max), max(limit.Max, yielded.Min)
-			u.narrow(limit)
+			r.narrow(&r.units[i], closed)
+			r.narrow(&r.units[i], limit)
 		}
 		return
 	}
 	for i := range r.units {
 		if u := &r.units[i]; !u.claimed {
-			u.narrow(closed)
+			r.narrow(u, closed)
 		}
 	}
 	r.total.all.Narrow(limit)
-	if acts {
-		r.total.acts.AtLeast(min(limit.Min, r.total.all.Min), by)
-		r.total.acts.AtMost(max(limit.Max, r.total.all.Max), by)
+	if !acts {
+		return
 	}
+	if intent.Target.Point != "grid_power" {
+		// The grid gains from one storage feeding another that an earlier rule runs; their sum does not.
+		discharge, charge := r.committed(nil)
+		limit.Min, limit.Max = min(limit.Min, max(limit.Min, 0)+charge), max(limit.Max, min(limit.Max, 0)+discharge)
+	}
+	r.total.acts.AtLeast(min(limit.Min, r.total.all.Min), by)
+	r.total.acts.AtMost(max(limit.Max, r.total.all.Max), by)
 }
 
-func (u *unit) narrow(limit guard.Range) {
+// narrow applies a limit to one storage. The limits on the site's total came
+// first, so it yields to them.
+func (r *round) narrow(u *unit, limit guard.Range) {
+	if math.IsInf(limit.Min, -1) && math.IsInf(limit.Max, 1) {
+		return
+	}
+	above := r.partOf(r.total, u)
+	limit.Min, limit.Max = min(limit.Min, above.Max), max(limit.Max, above.Min)
 	u.box.Narrow(limit)
 	u.own.Narrow(limit)
 }
@@ -166,6 +176,10 @@ func (r *round) fallBack() {
 		if !bound || u.expected < 0 {
 			need.Max -= u.expected
 		}
+	}
+	for _, u := range idle {
+		resting := r.resting(u)
+		need.Min, need.Max = need.Min-resting, need.Max-resting
 	}
 	power, limitedBy := need.Clamp(0)
 	r.share(idle, power, limitedBy)

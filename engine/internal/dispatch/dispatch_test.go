@@ -60,6 +60,22 @@ func TestArbitration(t *testing.T) {
 		{"or needs it to charge", -50, 0, -20, func(r *rig, a, b *inverter) {
 			r.rules(atLeast(gridPower, -30*kW), atLeast(power(a), 0), atLeast(power(b), 0))
 		}},
+		{"what such limits start counts toward a cap above", 0, -3, -1, func(r *rig, a, b *inverter) {
+			r.rules(atLeast(total, -4*kW), atMost(power(a), -3*kW), atMost(power(b), -3*kW), set(gridPower, 0))
+		}},
+		{"and against a set under that cap", 0, -3, -1, func(r *rig, a, b *inverter) {
+			r.rules(atMost(power(a), -3*kW), atLeast(total, -4*kW), set(power(b), -5*kW))
+		}},
+		{"and toward a peak below", 55, -2, 7, func(r *rig, a, _ *inverter) { r.rules(atMost(power(a), -2*kW), atMost(gridPower, 50*kW)) }},
+		{"but a target does not feed it", 5, -3, 5, func(r *rig, a, b *inverter) {
+			r.rules(atMost(power(a), -3*kW), atLeast(power(b), 3*kW), set(gridPower, 0))
+		}},
+		{"nor does a limit on site power", 0, -5, 0, func(r *rig, a, _ *inverter) { r.rules(set(power(a), -5*kW), atLeast(total, 0)) }},
+		{"though it still acts", 10, -5, 3, func(r *rig, a, _ *inverter) { r.rules(atMost(power(a), -5*kW), atLeast(total, 3*kW)) }},
+		{"nor does it soak one up", 0, 5, 0, func(r *rig, a, _ *inverter) { r.rules(atLeast(power(a), 5*kW), atMost(total, 0), set(gridPower, 0)) }},
+		{"an unknown bound yields to a limit above", 80, 0, 30, func(r *rig, _, _ *inverter) {
+			r.rules(atMost(gridPower, 50*kW), unknown(atMost(total, 0), false), set(gridPower, 0))
+		}},
 		{"an unknown condition starts nothing", 80, 0, 0, func(r *rig, _, _ *inverter) { r.rules(unknown(atMost(gridPower, 50*kW), true)) }},
 		{"but restrains", 40, -10, 0, func(r *rig, a, _ *inverter) { r.rules(unknown(atMost(gridPower, 50*kW), true), set(power(a), -30*kW)) }},
 		{"an unknown bound closes its direction", 0, 0, 7, func(r *rig, a, b *inverter) {

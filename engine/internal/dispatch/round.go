@@ -164,13 +164,24 @@ func (p *plant) rounded(power float64) float64 {
 	return math.Trunc(power/p.step+math.Copysign(allowance, power)) * p.step
 }
 
-// committed sums the discharge and the charge of the storages that are spoken
-// for, apart from except.
+// resting is the least that a free storage will run at, since a limit may keep it from zero.
+func (r *round) resting(u *unit) float64 {
+	power, _ := r.orderRange(u).Clamp(0)
+	return power
+}
+
+// committed sums the discharge and the charge that are spoken for, apart from except's.
 func (r *round) committed(except *unit) (discharge, charge float64) {
 	for i := range r.units {
-		if u := &r.units[i]; u != except && !u.free() {
-			discharge, charge = discharge+max(u.expected, 0), charge+min(u.expected, 0)
+		u := &r.units[i]
+		if u == except {
+			continue
 		}
+		power := u.expected
+		if u.free() {
+			power = r.resting(u)
+		}
+		discharge, charge = discharge+max(power, 0), charge+min(power, 0)
 	}
 	return discharge, charge
 }

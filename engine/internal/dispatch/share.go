@@ -17,20 +17,17 @@ type portion struct {
 	fullBy string // what stops it at the end of its room
 }
 
-// share divides power among storages, in proportion to the energy that each has
-// left to give or take, so that they come to be empty or full together.
+// share adds power to what the storages run at when resting, in proportion to the energy
+// that each has left to give or take, so that they come to be empty or full together.
 func (r *round) share(units []*unit, power float64, limitedBy string) {
 	portions := make([]portion, len(units))
-	var resting float64
 	for i, u := range units {
-		// A limit may keep a storage from resting at zero.
 		rest, by := r.orderRange(u).Clamp(0)
 		portions[i] = portion{unit: u, power: rest}
-		if resting += rest; by != "" {
+		if by != "" {
 			u.LimitedBy = by
 		}
 	}
-	power = remainder(power, max(resting, 0), min(resting, 0))
 	direction := math.Copysign(1, power)
 	for i := range portions {
 		portions[i].needed = power != 0
