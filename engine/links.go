@@ -74,7 +74,7 @@ func hostDevice(d *site.Device) host.Device {
 func (e *Engine) watched() map[*site.Device][]string {
 	watched := map[*site.Device][]string{}
 	for _, ref := range slices.Concat(e.decider.policies.Reads(), e.watch) {
-		if !slices.Contains(watched[ref.Device], ref.Point) {
+		if ref.Device != nil && !slices.Contains(watched[ref.Device], ref.Point) {
 			watched[ref.Device] = append(watched[ref.Device], ref.Point)
 		}
 	}

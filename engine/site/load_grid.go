@@ -16,6 +16,8 @@ func (l *loader) readGrid(n, devices *yamlfile.Node) {
 	n.Keys("meter", "import_limit", "export_limit")
 	grid.ImportLimit = n.Get("import_limit").Quantity(math.Inf(1), "W", 0, largestPower)
 	grid.ExportLimit = n.Get("export_limit").Quantity(math.Inf(1), "W", 0, largestPower)
+	l.warnOfBareNumber(n, "import_limit", grid.ImportLimit, "W")
+	l.warnOfBareNumber(n, "export_limit", grid.ExportLimit, "W")
 
 	meters := l.offering("grid_power")
 	switch named := n.Get("meter"); {

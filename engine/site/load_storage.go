@@ -44,7 +44,10 @@ func (l *loader) readStorage(n *yamlfile.Node) *Storage {
 	if s.Deadband >= s.MaxPower {
 		n.Get("deadband").Fail("the deadband must be below max_power")
 	}
-	l.warnOfBareNumbers(n, s)
+	l.warnOfBareNumber(n, "max_power", s.MaxPower, "W")
+	l.warnOfBareNumber(n, "capacity", s.Capacity, "Wh")
+	l.warnOfFraction(n, "min_soc", s.MinSOC)
+	l.warnOfFraction(n, "max_soc", s.MaxSOC)
 	if s.Inverter == nil {
 		return nil
 	}
@@ -73,13 +76,17 @@ func parseRamp(s string) (float64, error) {
 	return text.ParseQuantity(strings.TrimSuffix(s, "/s"), "W")
 }
 
-// warnOfBareNumbers points out "max_power: 50", which is 50 W.
-func (l *loader) warnOfBareNumbers(n *yamlfile.Node, s *Storage) {
-	if s.MaxPower < 500 && !strings.Contains(n.Get("max_power").Text(""), "W") {
-		l.warn(n.Get("max_power"), "max_power is %v W; for kilowatts write %[1]vkW", s.MaxPower)
+// warnOfBareNumber points out "max_power: 50", which is 50 W.
+func (l *loader) warnOfBareNumber(n *yamlfile.Node, key string, x float64, unit string) {
+	if x > 0 && x < 500 && !strings.Contains(n.Get(key).Text(""), "W") {
+		l.warn(n.Get(key), "%s is %v %s; if you mean k%[3]s, write %[2]vk%[3]s", key, x, unit)
 	}
-	if s.Capacity > 0 && s.Capacity < 500 && !strings.Contains(n.Get("capacity").Text(""), "W") {
-		l.warn(n.Get("capacity"), "capacity is %v Wh; for kilowatt-hours write %[1]vkWh", s.Capacity)
+}
+
+// warnOfFraction points out "min_soc: 0.2", which is not a fifth.
+func (l *loader) warnOfFraction(n *yamlfile.Node, key string, percent float64) {
+	if percent > 0 && percent < 1 && !strings.Contains(n.Get(key).Text(""), "%") {
+		l.warn(n.Get(key), "%s is %v %%; if you mean %.4g %%, write that", key, percent, 100*percent)
 	}
 }
 

@@ -174,6 +174,7 @@ func (c *scope) definition(d *definition, at place) term {
 func (c *scope) asParam(d *definition, t term) term {
 	if d.usual != nil {
 		if usual := c.newScope(anyMember).compileSource(d.usual); usual.valid() {
+			c.warnOfBareWatts(t, usual.unit)
 			t = c.want(t, usual.kind, usual.unit, d.name)
 		}
 	}

@@ -117,7 +117,9 @@ func (c *scope) value(n *yamlfile.Node, kind sdk.Type, unit, user string) term {
 	if n == nil {
 		return term{}
 	}
-	t := c.want(c.expression(c.source(n)), kind, unit, user)
+	t := c.expression(c.source(n))
+	c.warnOfBareWatts(t, unit)
+	t = c.want(t, kind, unit, user)
 	c.complete = c.complete && t.valid()
 	return t
 }

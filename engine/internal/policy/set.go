@@ -32,6 +32,7 @@ type Set struct {
 	params []*param
 	files  []string
 	notes  []string
+	bare   []string // warnings of powers that seem to lack their unit
 	sum    hash.Hash
 }
 
@@ -48,13 +49,13 @@ func (s *Set) Rules() []*Rule {
 // A shipped policy is meant to have such rules, for other makes.
 func (s *Set) Unused() []Rule { return slices.Clone(s.unused) }
 
-// Reads lists the points of devices that any rule may read.
+// Reads lists the points that any rule may read.
 func (s *Set) Reads() []site.Ref {
 	var refs []site.Ref
 	seen := map[site.Ref]bool{}
 	for _, r := range s.rules {
 		for _, ref := range r.points {
-			if ref.Device != nil && !seen[ref] {
+			if !seen[ref] {
 				seen[ref] = true
 				refs = append(refs, ref)
 			}
@@ -71,53 +72,3 @@ func (s *Set) Checksum() string { return hex.EncodeToString(s.sum.Sum(nil)[:6]) 
 
 // Notes lists the members that `each` skips.
 func (s *Set) Notes() []string { return slices.Clone(s.notes) }
-
-// Warnings lists the batteries whose force_charge no rule answers.
-func (s *Set) Warnings() []string {
-	answered := map[*site.Device]bool{}
-	for _, r := range s.rules {
-		for _, ref := range r.points {
-			if ref.Point != "force_charge" {
-				continue
-			}
-			inStorage := false
-			for _, storage := range s.site.Storages {
-				for _, d := range storage.Batteries {
-					inStorage = inStorage || d == ref.Device
-					if (ref.Device == nil || ref.Device == d) && r.commands(storage) {
-						answered[d] = true
-					}
-				}
-			}
-			// Whatever charges a battery outside any storage is beyond our sight.
-			answered[ref.Device] = answered[ref.Device] || !inStorage
-		}
-	}
-	var notes []string
-	for _, d := range s.site.Devices {
-		if d.Offers("force_charge") && !answered[d] {
-			notes = append(notes, "no rule answers "+d.Name+".force_charge, so nothing will charge that battery when it is flat; "+s.cure(d))
-		}
-	}
-	return notes
-}
-
-func (s *Set) cure(battery *site.Device) string {
-	cure := "list it under storage with its inverter, or see that the inverter obeys it"
-	for _, storage := range s.site.Storages {
-		if slices.Contains(storage.Batteries, battery) {
-			if storage.Dispatch {
-				return `put "use: force-charge" first under policies`
-			}
-			cure = "add a rule that sets " + storage.Inverter.Name + ".mode, or see that the inverter obeys it"
-		}
-	}
-	return cure
-}
-
-// commands reports whether r can move a storage's power.
-func (r *rule) commands(storage *site.Storage) bool {
-	return slices.ContainsFunc(r.effects, func(e effect) bool {
-		return e.target.Device == nil && storage.Dispatch || e.target.Device == storage.Inverter && takesInverter(e.target.Point)
-	})
-}

@@ -1,0 +1,120 @@
+package policy
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"example.com/ems/engine/site"
+)
+
+// Warnings lists what is valid, but unlikely to do what was meant.
+func (s *Set) Warnings() []string {
+	// The members of an each would say the same.
+	return slices.Concat(s.bare, slices.Compact(s.overruled()), slices.Compact(s.unpriced()), s.unanswered())
+}
+
+// fewWatts is less than a storage is likely to be asked for on purpose.
+const fewWatts = 200
+
+// warnOfBareWatts points out "peak: 50", which is 50 W.
+func (c *scope) warnOfBareWatts(t term, unit string) {
+	if unit != "W" || !t.valid() || t.unit != "" || t.live || t.at.source == nil {
+		return
+	}
+	x, _ := t.constant().Number()
+	if x == 0 || math.Abs(x) >= fewWatts {
+		return
+	}
+	warning := fmt.Sprintf("%s: this is %v W; if you mean kW, write %[2]vkW", t.at.source.locate(t.at.offset), x)
+	if !slices.Contains(c.bare, warning) {
+		c.bare = append(c.bare, warning)
+	}
+}
+
+// overruled lists the rules that come after a site target which always applies.
+// Another such target, or a rule that looks at the meter, may be meant for when that is unknown.
+func (s *Set) overruled() (warnings []string) {
+	first := slices.IndexFunc(s.rules, (*rule).takesAll)
+	if first < 0 {
+		return nil
+	}
+	for _, r := range s.rules[first+1:] {
+		moves := slices.ContainsFunc(s.site.Storages, func(storage *site.Storage) bool { return storage.Dispatch && r.commands(storage) })
+		if moves && !r.takesAll() && !slices.Contains(r.points, site.Ref{Point: "grid_power"}) {
+			warnings = append(warnings, fmt.Sprintf("%s: %q comes after %s: %q, which always applies and takes every storage; list it earlier",
+				r.Policy, r.Name, s.rules[first].Policy, s.rules[first].Name))
+		}
+	}
+	return warnings
+}
+
+func (r *rule) takesAll() bool {
+	return r.when == nil && slices.ContainsFunc(r.effects, func(e effect) bool { return e.kind == KindSet && e.target.Device == nil })
+}
+
+// unpriced lists the policies that read prices or the plan on a site with no tariff.
+func (s *Set) unpriced() (warnings []string) {
+	if rate := s.site.Tariff.Import; !math.IsNaN(rate.Price) || rate.Source.Given() || len(rate.Windows) > 0 {
+		return nil
+	}
+	needsPrices := func(ref site.Ref) bool {
+		return ref.Device != nil && (ref.Device.Name == "plan" || ref.Device.Name == "price" && ref.Point != "export")
+	}
+	for _, r := range s.rules {
+		if slices.ContainsFunc(r.points, needsPrices) {
+			warnings = append(warnings, r.Policy+" needs prices, but the site has none; add tariff: {import: PRICE}")
+		}
+	}
+	return warnings
+}
+
+// unanswered lists the batteries whose force_charge no rule answers.
+func (s *Set) unanswered() []string {
+	answered := map[*site.Device]bool{}
+	for _, r := range s.rules {
+		for _, ref := range r.points {
+			if ref.Point != "force_charge" {
+				continue
+			}
+			inStorage := false
+			for _, storage := range s.site.Storages {
+				for _, d := range storage.Batteries {
+					inStorage = inStorage || d == ref.Device
+					if (ref.Device == nil || ref.Device == d) && r.commands(storage) {
+						answered[d] = true
+					}
+				}
+			}
+			// Whatever charges a battery outside any storage is beyond our sight.
+			answered[ref.Device] = answered[ref.Device] || !inStorage
+		}
+	}
+	var notes []string
+	for _, d := range s.site.Devices {
+		if d.Offers("force_charge") && !answered[d] {
+			notes = append(notes, "no rule answers "+d.Name+".force_charge, so nothing will charge that battery when it is flat; "+s.cure(d))
+		}
+	}
+	return notes
+}
+
+func (s *Set) cure(battery *site.Device) string {
+	cure := "list it under storage with its inverter, or see that the inverter obeys it"
+	for _, storage := range s.site.Storages {
+		if slices.Contains(storage.Batteries, battery) {
+			if storage.Dispatch {
+				return `put "use: force-charge" first under policies`
+			}
+			cure = "add a rule that sets " + storage.Inverter.Name + ".mode, or see that the inverter obeys it"
+		}
+	}
+	return cure
+}
+
+// commands reports whether r can move a storage's power.
+func (r *rule) commands(storage *site.Storage) bool {
+	return slices.ContainsFunc(r.effects, func(e effect) bool {
+		return e.target.Device == nil && storage.Dispatch || e.target.Device == storage.Inverter && takesInverter(e.target.Point)
+	})
+}

@@ -1,0 +1,40 @@
+package policy
+
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestWarnings(t *testing.T) {
+	const (
+		own  = "policies: [{file: p.yaml}]"
+		last = "policies: [{use: self-consumption}, {file: p.yaml}]"
+	)
+	for _, c := range []struct{ site, rule, want string }{
+		{"policies: [{use: peak-shaving, with: {peak: 50}}]", "", "s.yaml:11:45: this is 50 W; if you mean kW, write 50kW"},
+		{"policies: [{use: peak-shaving, with: {peak: 50W}}]", "", ""},
+		{own, "{each: storage, set: {inverter.dispatch_power: -5}}", "this is -5 W; if you mean kW, write -5kW"},
+		{own, "{limit: {site.dispatch_power: {min: -5000, max: 0}}}", ""},
+
+		{"policies: [{use: self-consumption}, {use: force-charge}]", "", `force-charge: "charge a flat battery" comes after self-consumption: "cover the load"`},
+		{"policies: [{use: self-consumption}, {use: peak-shaving}]", "", `peak-shaving: "stay under the peak" comes after`},
+		{"policies: [{use: peak-shaving}, {use: self-consumption}]", "", ""},
+		{last, "{set: {site.dispatch_power: 0}}", ""},
+		{last, "{when: not known(site.grid_power), set: {home.dispatch_power: 1kW}}", ""},
+		{last, "{set: {uz.force_heating: true}}", ""},
+
+		{"policies: [{use: lowest-cost}]", "", "lowest-cost needs prices"},
+		{own, "{when: price.rank < 10, set: {home.dispatch_power: -1kW}}", "p needs prices"},
+		{"policies: [{use: lowest-cost}]\ntariff: {import: 0.3}", "", ""},
+	} {
+		set, err := loadSite(t, testSite+c.site, "rules: ["+c.rule+"]")
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := slices.DeleteFunc(set.Warnings(), func(w string) bool { return strings.HasPrefix(w, "no rule answers") })
+		if len(got) != min(len(c.want), 1) || !strings.Contains(strings.Join(got, ""), c.want) {
+			t.Errorf("%s %s: got %q, want %q", c.site, c.rule, got, c.want)
+		}
+	}
+}
