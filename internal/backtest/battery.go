@@ -105,8 +105,9 @@ func settle(storages []*storage, net float64) {
 	}
 }
 
-// untilLimit returns the hours until the first storage is full or empty.
-func untilLimit(storages []*storage) float64 {
+// untilLimit returns the hours until the first storage is full or empty or,
+// with eachPercent, comes to a whole percent.
+func untilLimit(storages []*storage, eachPercent bool) float64 {
 	hours := math.Inf(1)
 	for _, u := range storages {
 		flow := 0.0
@@ -115,10 +116,15 @@ func untilLimit(storages []*storage) float64 {
 				flow += other.flow()
 			}
 		}
+		floor, ceiling := u.floor, u.ceiling
+		if eachPercent {
+			floor = max(floor, u.capacity*(math.Ceil(u.soc())-1)/100)
+			ceiling = min(ceiling, u.capacity*(math.Floor(u.soc())+1)/100)
+		}
 		if u.power > 0 && flow < 0 {
-			hours = min(hours, (u.floor-u.stored)/flow)
+			hours = min(hours, (floor-u.stored)/flow)
 		} else if u.power < 0 && flow > 0 {
-			hours = min(hours, (u.ceiling-u.stored)/flow)
+			hours = min(hours, (ceiling-u.stored)/flow)
 		}
 	}
 	return hours

@@ -255,6 +255,11 @@ func (l *ledger) explain(overloaded float64) {
 	note(r.PVKWh < 0, "PV is negative; if the file counts production that way, set backtest.pv.scale to -1")
 	note(l.modes, "a rule sets an inverter's mode; every mode is modelled as self-consumption")
 	note(l.run.seer.plan != nil && !l.run.seer.planned, "there was never a plan, which needs prices and a day of earlier data")
+	meter := l.run.site.Grid.Meter
+	if point, _ := meter.Catalog.Lookup("grid_power"); point.Range != nil {
+		note(r.PeakImportKW*1000 > point.Range.Max, "import went beyond the %s that %s can read, and the policies could not see it then",
+			text.FormatQuantity(point.Range.Max, "W"), meter.Name)
+	}
 	for _, u := range l.run.storages {
 		note(math.IsInf(u.MaxPower, 1), "%s has no max_power, and is modelled with %s", u.Inverter.Name, text.FormatQuantity(unlimited, "W"))
 	}

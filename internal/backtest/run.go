@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"example.com/ems/engine"
@@ -37,6 +38,7 @@ type run struct {
 	state    engine.State
 	decision engine.Decision
 	observe  func(*site.Snapshot, engine.Decision)
+	readsSOC bool // some rule does, and so may start or stop within a step
 
 	storages []*storage
 	banks    []*bank
@@ -88,8 +90,11 @@ func newRun(s *site.Site, options Options) (*run, error) {
 	if r.devices, err = r.newDevices(); err != nil {
 		return nil, err
 	}
-	r.decider, err = engine.NewDecider(s)
-	return r, withNotes(err, s)
+	if r.decider, err = engine.NewDecider(s); err != nil {
+		return nil, withNotes(err, s)
+	}
+	r.readsSOC = slices.ContainsFunc(r.decider.Reads(), func(ref site.Ref) bool { return ref.Point == "soc" })
+	return r, nil
 }
 
 func (d *Data) pv(start time.Time, step time.Duration, steps int) []float64 {
@@ -100,7 +105,8 @@ func (d *Data) pv(start time.Time, step time.Duration, steps int) []float64 {
 }
 
 // step runs until end. When a battery fills or empties on the way, the step is
-// split at that instant, and the site decides again.
+// split at that instant, and the site decides again. So it does at each whole
+// percent if a rule reads the state of charge, or a reserve would be spent unseen.
 func (r *run) step(start, end time.Time) {
 	decided, whole := start, end.Sub(start).Hours()
 	if r.decision.Time.IsZero() {
@@ -114,7 +120,7 @@ func (r *run) step(start, end time.Time) {
 		r.observe(r.model.Snapshot(decided), r.decision)
 	}
 	for done := 0.0; ; {
-		hours := min(whole-done, untilLimit(r.storages))
+		hours := min(whole-done, untilLimit(r.storages, r.readsSOC))
 		for _, u := range r.storages {
 			u.stored += u.flow() * hours
 		}

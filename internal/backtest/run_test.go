@@ -103,6 +103,18 @@ func TestBooks(t *testing.T) {
 			"cost 6 import 6 export 0 curtailed 0 soc 80",
 		},
 		{
+			"a reserve is kept in mid-step", lossless + "policies: [{use: backup-reserve}, {use: self-consumption}]", hours("4,0,1", "4,0,1"), Options{SOC: 55.5},
+			"cost 5.45 import 5.45 export 0 curtailed 0 soc 30",
+		},
+		{
+			"from its own logic too", lossless + "policies: [{use: backup-reserve}]", hours("4,0,1", "4,0,1"), Options{SOC: 50},
+			"cost 6 import 6 export 0 curtailed 0 soc 30",
+		},
+		{
+			"a charge ends in mid-step", lossless + "policies: [{file: fill.yaml}]", hours("0,0,1", "0,0,1"), Options{SOC: 20},
+			"cost 2 import 2 export 0 curtailed 0 soc 40",
+		},
+		{
 			"two inverters on one BMS, and a reversed meter", twoOnOne + follow, hours("4,0,1", "4,0,1"), Options{SOC: 50},
 			"cost 4 import 4 export 0 curtailed 0 soc 10",
 		},
@@ -147,6 +159,7 @@ func TestBooks(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			s := loadSite(t, c.site, "data.csv", c.csv,
 				"cap.yaml", "rules: [{name: cap, limit: {site.dispatch_power: {max: 1kW}}}]",
+				"fill.yaml", "rules: [{when: site.soc < 40, set: {site.dispatch_power: -5kW}}]",
 				"drift.yaml", "rules: [{name: late, when: b.clock_drift > 0, set: {site.grid_power: 0}}]")
 			data := must(Load(t.Context(), s, filepath.Join(filepath.Dir(s.Path), "data.csv"), time.Time{}, time.Time{}))(t)
 			r := must(Run(t.Context(), s, data, c.options))(t)
