@@ -67,6 +67,28 @@ func TestTheDocsListEveryShippedPolicy(t *testing.T) {
 	}
 }
 
+func TestTheFailureThatTheDocsShow(t *testing.T) {
+	text, err := os.ReadFile(filepath.Join(repository, "docs", "testing-policies.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	dir := t.TempDir()
+	for _, e := range examples(string(text)) {
+		content := strings.Replace(strings.TrimSpace(e.text), "{value: -3kW", "{value: -4kW", 1)
+		if err := os.WriteFile(filepath.Join(dir, named.FindStringSubmatch(content)[1]), []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	report, err := Run(t.Context(), dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := strings.ReplaceAll(textOf(t, report), dir+string(filepath.Separator), "")
+	if shown := regexp.MustCompile("(?s)FAIL [^`]*").FindString(string(text)); shown == "" || !strings.Contains(got, shown) {
+		t.Errorf("the page shows\n%s\nbut the report is\n%s", shown, got)
+	}
+}
+
 // A page keeps its last site and its named files, since an example may build on those above it.
 type page struct {
 	t         *testing.T

@@ -2,6 +2,7 @@ package policytest
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"example.com/ems/engine"
 	"example.com/ems/engine/site"
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/text"
 )
 
 const (
@@ -144,6 +146,18 @@ func (p *plant) gridPower() float64 {
 		power -= p.storagePower(i)
 	}
 	return power
+}
+
+// checkMeter reports a grid power that the meter could not show.
+func (p *plant) checkMeter() error {
+	if p.site.Grid.Meter == nil {
+		return nil
+	}
+	point, _ := p.site.Grid.Meter.Catalog.Lookup("grid_power")
+	if power := p.gridPower(); point.Range != nil && (power < point.Range.Min || power > point.Range.Max) {
+		return fmt.Errorf("%s is more than %s can read", text.FormatQuantity(power, "W"), p.site.Grid.Meter.Name)
+	}
+	return nil
 }
 
 func (p *plant) flow(d *site.Device, point string) float64 {

@@ -112,6 +112,17 @@ func TestEveryKindOfExpectationCanFail(t *testing.T) {
 	}
 }
 
+func TestAFailureNamesAMeterOutOfItsRange(t *testing.T) {
+	cases, err := loadText(t.Context(), withStep("{given: {site.load_power: 900kW}, expect: {alpha.dispatch_power: 1kW}}"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	failures := cases[0].run(t.Context(), &coverage{}).Failures
+	if len(failures) != 1 || !strings.Contains(strings.Join(failures[0].Reasons, "\n"), "900 kW is more than alpha can read") {
+		t.Errorf("got %+v", failures)
+	}
+}
+
 func TestMistakes(t *testing.T) {
 	const check = ", actions: []}"
 	for source, want := range map[string]string{

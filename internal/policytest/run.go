@@ -80,6 +80,9 @@ func (t *trial) check(expectations []expectation) {
 		if len(reasons) == 0 {
 			reasons = []string{"no rule sets it now"}
 		}
+		if err := t.plant.checkMeter(); err != nil {
+			reasons = append(reasons, "site.grid_power is unknown: "+err.Error())
+		}
 		t.fail(e.at, e.ref.String(), e.String(), actual, reasons)
 	}
 }
