@@ -16,8 +16,8 @@ rules:
   # A limit and not a set, so that surplus PV may charge faster.
   - name: refill the reserve
     each: storage
-    when: power > 0W && battery.soc < reserve - 2%
-    until: power <= 0W || battery.soc >= reserve
+    when: power != 0W && battery.soc < reserve - 2%
+    until: power == 0W || battery.soc >= reserve
     limit:
       inverter.dispatch_power:
-        max: -power
+        max: -abs(power)

@@ -36,3 +36,10 @@ cases:
     steps:
       - given: {alpha.soc: 15%}
         expect: {alpha.dispatch_power: 0W}
+
+  - name: takes its power with either sign
+    with: {power: -1kW}
+    steps:
+      - given: {alpha.soc: 15%}
+        wait: 10s
+        expect: {alpha.dispatch_power: -1kW}

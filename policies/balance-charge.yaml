@@ -15,7 +15,7 @@ rules:
     when: asked && between(from, to)
     limit:
       inverter.dispatch_power:
-        max: -power
+        max: -abs(power)
 
   - name: keep the charge until the cells are balanced
     each: storage

@@ -7,4 +7,4 @@ rules:
   - name: stay under the export limit
     limit:
       site.grid_power:
-        min: -limit
+        min: -abs(limit)

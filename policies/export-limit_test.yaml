@@ -18,3 +18,10 @@ cases:
           site.grid_power: -2kW
       - given: {alpha.soc: 100%}
         expect: {alpha.dispatch_power: 0W, site.grid_power: -7kW}
+
+  - name: takes its limit with either sign
+    with: {limit: -2kW}
+    steps:
+      - given: {site.pv_power: 5kW}
+        wait: 10s
+        expect: {alpha.dispatch_power: -3kW}

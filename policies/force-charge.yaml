@@ -1,7 +1,7 @@
 # Charge a battery that asks for it, from the grid if need be, until it is safely above empty.
 #
-# List it first. A battery that has opened its relay, or gone to sleep, is
-# brought back where it has commands for that, as Pylontech's have.
+# List it first, or under grid-operator-limit. A battery that has opened its relay, or
+# gone to sleep, is brought back where it has commands for that, as Pylontech's have.
 params:
   power: 2kW      # for each storage; the guard holds it to what the BMS allows
   until_soc: 15%  # once started, charge at least to here
@@ -27,4 +27,4 @@ rules:
     when: asked
     until: recovered
     set:
-      inverter.dispatch_power: -power
+      inverter.dispatch_power: -abs(power)

@@ -44,3 +44,10 @@ cases:
       - given: {bms.online: true, bms.force_charge: false}
         wait: 2s  # a JDA's setpoint is written at most this often
         expect: {pcs.dispatch_power: -2kW}
+
+  - name: takes its power with either sign
+    with: {power: -1kW}
+    steps:
+      - given: {alpha.soc: 4%, alpha.force_charge: true}
+        wait: 10s
+        expect: {alpha.dispatch_power: -1kW}

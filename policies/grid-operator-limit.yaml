@@ -10,4 +10,4 @@ rules:
     when: signal
     limit:
       site.dispatch_power:
-        min: -cap
+        min: -abs(cap)

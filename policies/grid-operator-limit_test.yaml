@@ -31,3 +31,10 @@ cases:
         wait: 10s
         expect:
           alpha.dispatch_power: {value: -4.2kW, limited_by: obey the grid operator}
+
+  - name: takes its cap with either sign
+    with: {signal: true, cap: -3kW}
+    steps:
+      - given: {site.pv_power: 5kW}
+        wait: 10s
+        expect: {alpha.dispatch_power: -3kW}

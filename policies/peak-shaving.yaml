@@ -8,4 +8,4 @@ rules:
   - name: stay under the peak
     limit:
       site.grid_power:
-        max: peak
+        max: abs(peak)

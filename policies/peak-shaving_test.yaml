@@ -38,3 +38,10 @@ cases:
       - given: {site.grid_power: unknown}
         expect:
           alpha.dispatch_power: {value: 0W, limited_by: site.grid_power unknown}
+
+  - name: takes its peak with either sign
+    with: {peak: -6kW}
+    steps:
+      - given: {site.load_power: 9kW}
+        wait: 10s
+        expect: {alpha.dispatch_power: 3kW}

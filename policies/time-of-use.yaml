@@ -21,4 +21,4 @@ rules:
     when: cheap && battery.soc < min(soc, storage.max_soc) - 2%
     until: not cheap || battery.soc >= min(soc, storage.max_soc)
     set:
-      inverter.dispatch_power: -power
+      inverter.dispatch_power: -abs(power)

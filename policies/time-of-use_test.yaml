@@ -69,3 +69,11 @@ cases:
       - wait: 1h59m50s
         throughout: {alpha.dispatch_power: -3kW}
       - expect: {alpha.dispatch_power: 1kW}
+
+  - name: takes its power with either sign
+    start: "23:00"
+    with: {power: -1kW}
+    steps:
+      - given: {alpha.soc: 30%}
+        wait: 10s
+        expect: {alpha.dispatch_power: -1kW}
