@@ -13,10 +13,10 @@ import (
 type contender struct {
 	name string
 	// command writes its files into dir.
-	command func(s *site, bin, dir string) (*exec.Cmd, error)
-	// A baseline does the same in every second, so it needs only part of the window.
-	baseline bool
-	controls bool
+	command            func(s *site, bin, dir string) (*exec.Cmd, error)
+	baseline, controls bool
+	// It warms up for warmUps times --warm-up, and is measured for one part of --window.
+	warmUps, parts int
 }
 
 const (
@@ -27,10 +27,11 @@ const (
 )
 
 var contenders = []contender{
-	{name: ems, command: emsWith(""), controls: true},
-	{name: nodeRED, command: nodeREDCommand, baseline: true, controls: true},
-	{name: emsHistory, command: emsWith("data_dir: data\n"), controls: true},
-	{name: bare, command: bareCommand, baseline: true},
+	{name: ems, command: emsWith(""), controls: true, warmUps: 1, parts: 1},
+	// Node.js takes long to settle: after 12 s it used nearly three times the CPU that it did after 48 s.
+	{name: nodeRED, command: nodeREDCommand, baseline: true, controls: true, warmUps: 16, parts: 3},
+	{name: emsHistory, command: emsWith("data_dir: data\n"), controls: true, warmUps: 1, parts: 2},
+	{name: bare, command: bareCommand, baseline: true, warmUps: 1, parts: 6},
 }
 
 const (

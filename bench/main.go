@@ -42,8 +42,8 @@ func main() {
 	}
 	cmd.Flags().IntSliceVar(&o.devices, "devices", []int{4, 40, 400}, "the sizes of the site")
 	cmd.Flags().StringSliceVar(&o.only, "only", parts(), "what to run")
-	cmd.Flags().DurationVar(&o.window, "window", time.Minute, "how long ems is measured; a baseline takes a third of it")
-	cmd.Flags().DurationVar(&o.warmUp, "warm-up", 3*time.Second, "the time from the first commands to the window; Node-RED gets four times as much")
+	cmd.Flags().DurationVar(&o.window, "window", time.Minute, "how long ems is measured; the others take a part of it")
+	cmd.Flags().DurationVar(&o.warmUp, "warm-up", 3*time.Second, "the time from the first commands to the window; Node-RED gets 16 times as much")
 	cmd.Flags().StringVar(&o.bin, "bin", "", "a folder with ems, its plugins and bare (default: build them)")
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -65,13 +65,7 @@ func (o options) measure(ctx context.Context, c contender, devices int, polls pl
 			return r, err
 		}
 	}
-	warmUp, window := o.warmUp, o.window
-	if c.baseline {
-		window /= 3
-	}
-	if c.name == nodeRED {
-		warmUp *= 4 // for its compiler
-	}
+	warmUp, window := o.warmUp*time.Duration(c.warmUps), o.window/time.Duration(c.parts)
 	clock := &clock{site: s}
 	if err := clock.play(ctx, warmUp, func() error { return nil }); err != nil {
 		return r, err
