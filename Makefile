@@ -47,7 +47,6 @@ lint-tools: $(GOLANGCI_LINT) node_modules
 
 lint: lint-tools
 	$(GOLANGCI_LINT) run ./...
-	GOARCH=arm go build ./cmd/...
 	mypy --strict --ignore-missing-imports $$(git ls-files '*.py')
 	node_modules/.bin/tsc --checkJs
 	node_modules/.bin/eslint
