@@ -323,3 +323,19 @@ func TestAGridLimitGivesNoCreditForPowerThatDoesNotFlow(t *testing.T) {
 		s.after(10*time.Second, s.bms, 35_000)
 	})
 }
+
+func TestAnOldReadingOfOffGridHoldsBackNoStop(t *testing.T) {
+	play(t, func(s scene) {
+		alpha := s.addAlpha()
+		s.follow("  - {name: own logic, set: {pcs.mode: load_first}}\n  - {name: fixed, set: {alpha.dispatch_power: 2kW}}\n")
+		s.rig.Plant.SetOutage(true)
+		time.Sleep(10 * time.Second)
+		s.pcs.SetFrozen(true)
+		alpha.SetFrozen(true)
+		time.Sleep(20 * time.Second)
+		s.rig.Plant.SetOutage(false)
+		s.bms.SetSilent(true)
+		s.after(30*time.Second, s.bms, 0)
+		s.after(0, alpha, 0)
+	})
+}

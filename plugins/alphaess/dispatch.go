@@ -138,7 +138,9 @@ func (d *dispatcher) command(ctx context.Context, cmd sdk.Command) error {
 // hold writes an order for safety even if it is unchanged: the engine repeats one that power runs past.
 func (d *dispatcher) hold(ctx context.Context, forSafety bool) error {
 	now, seen := d.news()
-	if now.offGrid && d.order.mode != ownLogic {
+	// The grid may return while polls fail, so an old reading holds back no order toward safety.
+	const islandLasts = 5 * time.Second
+	if now.offGrid && d.order.mode != ownLogic && (!forSafety || time.Since(now.at) < islandLasts) {
 		if !d.engaged {
 			return errOffGrid
 		}

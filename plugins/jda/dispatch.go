@@ -14,6 +14,9 @@ import (
 const (
 	// nearlyDue is how long a write waits for the interval's end rather than for the next poll.
 	nearlyDue = 200 * time.Millisecond
+	// islandLasts is how long a reading of off_grid holds back an order toward safety:
+	// the grid may return while polls fail.
+	islandLasts = 5 * time.Second
 	// reversalStop is how long no power is ordered after it ran the wrong way.
 	reversalStop = time.Hour
 )
@@ -113,7 +116,7 @@ func (d *dispatcher) holdPower(ctx context.Context, want float64, forSafety bool
 	}
 	d.pending = d.pending || want != d.want
 	d.want, d.heldMode, d.powered = want, sdk.Value{}, true
-	offGrid := isTrue(d.view.sample["off_grid"])
+	offGrid := isTrue(d.view.sample["off_grid"]) && (!forSafety || time.Since(d.view.at) < islandLasts)
 	if offGrid && d.block.enabled.word == 0 {
 		d.ordering = false // an island follows its load
 		return nil
