@@ -2,9 +2,6 @@ package main
 
 import (
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -71,21 +68,13 @@ func TestCommandsInTheManualAndTheHelpAreReal(t *testing.T) {
 	}
 	visit(newRootCommand())
 
-	err := filepath.WalkDir("../..", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && (entry.Name() == "node_modules" || entry.Name() == "dist" || strings.HasPrefix(path, "../../.")) {
-			return fs.SkipDir
-		}
-		if err != nil || filepath.Ext(path) != ".md" {
-			return err
-		}
-		page, err := os.ReadFile(path)
-		for _, fence := range shellFence.FindAllStringSubmatch(string(page), -1) {
+	for path, page := range manualPages(t) {
+		for _, fence := range shellFence.FindAllStringSubmatch(page, -1) {
 			check(path, strings.ReplaceAll(fence[1], "\\\n", " "), shellCommand, parses)
 		}
-		check(path, string(page), mention, exists)
-		return err
-	})
-	if err != nil || checked < 200 {
-		t.Errorf("checked %d commands: %v", checked, err)
+		check(path, page, mention, exists)
+	}
+	if checked < 200 {
+		t.Errorf("checked only %d commands", checked)
 	}
 }
