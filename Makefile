@@ -15,10 +15,12 @@ export JOBS ?= $(shell echo $$((2 * $$(getconf _NPROCESSORS_ONLN))))
 .PHONY: build install dist demo test race compat generated fuzz soak mutants interop bench lint-tools lint clean
 
 build:
-	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/ems
+	packaging/links.sh bin
 
 install:
-	go install -ldflags '$(LDFLAGS)' ./cmd/...
+	go install -ldflags '$(LDFLAGS)' ./cmd/ems
+	packaging/links.sh "$$(dirname "$$(go list -f '{{.Target}}' ./cmd/ems)")"
 
 dist: $(NFPM)
 	VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' NFPM=$(NFPM) ARCHES='$(ARCHES)' packaging/dist.sh

@@ -19,6 +19,7 @@ umask 022
 mkdir -p $stage/bin $stage/completions
 
 go build -trimpath -o $stage/bin/ -ldflags "$LDFLAGS" ./cmd/ems
+packaging/links.sh $stage/bin
 for shell in bash zsh fish; do
 	$stage/bin/ems completion $shell >$stage/completions/ems.$shell
 done
@@ -33,10 +34,10 @@ for arch in $ARCHES; do
 	armv7) goarch=arm debian=armhf ;;
 	*) echo "ARCHES takes amd64, arm64 and armv7, not $arch" >&2 && exit 1 ;;
 	esac
-	GOOS=linux GOARCH=$goarch GOARM=7 go build -trimpath -o $stage/bin/ -ldflags "$LDFLAGS" ./cmd/...
+	GOOS=linux GOARCH=$goarch GOARM=7 go build -trimpath -o $stage/bin/ -ldflags "$LDFLAGS" ./cmd/ems
 
 	name=ems_${VERSION}_linux_$arch
-	tar -C $stage --transform "s,^\.,$name," --sort=name --owner=0 --group=0 --numeric-owner \
+	tar -C $stage --transform "s,^\.,$name,S" --sort=name --owner=0 --group=0 --numeric-owner \
 		--mtime="@$SOURCE_DATE_EPOCH" -czf "dist/$name.tar.gz" .
 	PACKAGE_ARCH=$debian "$NFPM" package --config packaging/nfpm.yaml --packager deb --target dist/
 done

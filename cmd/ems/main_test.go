@@ -1,7 +1,9 @@
 package main
 
 import (
+	"fmt"
 	"os"
+	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
@@ -11,14 +13,18 @@ import (
 	"example.com/ems/internal/testbed"
 )
 
-// binaries is the folder that holds every command, built once.
+// binaries is the folder that holds ems and its links, built once.
 var binaries string
 
 func TestMain(m *testing.M) {
 	testbed.Main(func(dir string) int {
 		binaries = dir
+		if out, err := exec.Command("../../packaging/links.sh", dir).CombinedOutput(); err != nil {
+			fmt.Fprintf(os.Stderr, "links.sh: %v: %s", err, out)
+			return 1
+		}
 		return m.Run()
-	}, "...")
+	}, "ems")
 }
 
 func TestScripts(t *testing.T) { runScripts(t, "testdata/script") }

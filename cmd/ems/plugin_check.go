@@ -65,5 +65,5 @@ func findBinary(name string) (string, error) {
 	if info, err := os.Stat(name); err == nil && !info.IsDir() || strings.ContainsRune(name, filepath.Separator) {
 		return filepath.Abs(name)
 	}
-	return client.Find("", strings.TrimPrefix(name, "ems-plugin-"))
+	return client.Find("", strings.TrimPrefix(name, pluginPrefix))
 }

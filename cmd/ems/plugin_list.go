@@ -12,7 +12,7 @@ func newPluginListCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "list [SITE]",
 		Short: "List the installed plugins",
-		Long: "List the plugins beside ems and on PATH, and say why any of them cannot be used. Each is started for a moment.\n" +
+		Long: "List the plugins beside ems, on PATH and built into ems. Start each for a moment, and say why any cannot be used.\n" +
 			"Given a site file, also look in its plugin_dir, and apply its pins.",
 		Example: "  ems plugin list\n  ems plugin list site.yaml --json",
 		Args:    cobra.MaximumNArgs(1),
@@ -30,6 +30,6 @@ func newPluginListCommand() *cobra.Command {
 			return inventory.Print(cmd.OutOrStdout(), plugins)
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print an array of {name, path, version, protocol, sha256, problem}")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print an array of {name, path, built_in, version, protocol, sha256, problem}")
 	return cmd
 }

@@ -147,8 +147,8 @@ func (s *liveSite) plugins() map[string]int {
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {
 		if pid, err := strconv.Atoi(entry.Name()); err == nil && parentOf(pid) == s.engine {
-			binary, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", pid))
-			pids[strings.TrimPrefix(filepath.Base(binary), "ems-plugin-")] = pid
+			line, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
+			pids[strings.TrimPrefix(filepath.Base(strings.TrimRight(string(line), "\x00")), pluginPrefix)] = pid
 			s.started = append(s.started, pid)
 		}
 	}

@@ -97,7 +97,7 @@ func TestReleasedPluginsServeTodaysEngine(t *testing.T) {
 	s.awaitPower(-2000)
 	plugins := s.plugins()
 	for _, name := range []string{"alphaess", "jda", "pylontech", "uzenergy"} {
-		if binary, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", plugins[name])); filepath.Dir(binary) != s.bin {
+		if binary, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", plugins[name])); binary != filepath.Join(s.bin, pluginPrefix+name) {
 			t.Errorf("%s runs from %q, not from the release", name, binary)
 		}
 	}

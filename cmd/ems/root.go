@@ -7,6 +7,9 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"example.com/ems/internal/cli/simulate"
+	"example.com/ems/internal/plugindev/scan"
 )
 
 func newRootCommand() *cobra.Command {
@@ -24,10 +27,10 @@ func newRootCommand() *cobra.Command {
 		}
 		root.AddCommand(commands...)
 	}
-	group("Start", newDemoCommand(), newInitCommand(), newCheckCommand(), newDoctorCommand(), newRunCommand())
+	group("Start", newDemoCommand(), newInitCommand(), scan.NewCommand("ems scan"), newCheckCommand(), newDoctorCommand(), newRunCommand())
 	group("Watch", newStatusCommand(), newWhyCommand(), newReadCommand(), newPointsCommand(), newReportCommand(), newExportCommand(), newTokenCommand(), newNotifyCommand())
 	group("Step in", newStopCommand(), newResumeCommand(), newAckCommand(), newSetCommand(), newCallCommand(), newParamCommand(), newSettingsCommand(), newFleetCommand(), newBackupCommand(), newRestoreCommand())
-	group("Develop", newPoliciesCommand(), newTestCommand(), newBacktestCommand(), newPluginCommand())
+	group("Develop", newPoliciesCommand(), newTestCommand(), newBacktestCommand(), simulate.NewCommand("ems sim"), newPluginCommand())
 	root.AddCommand(newVersionCommand())
 	explainMisuse(root)
 	return root

@@ -14,6 +14,7 @@ import (
 	"example.com/ems/internal/daemon/home"
 	"example.com/ems/internal/mqtt/broker"
 	"example.com/ems/internal/notify"
+	"example.com/ems/internal/plugindev/inventory"
 	"example.com/ems/internal/sitefile"
 )
 
@@ -26,6 +27,7 @@ func Check(s *site.Site) (warnings []string, err error) {
 			warnings = append(warnings, strings.Split(err.Error(), "\n")...)
 		}
 	}
+	warnings = inventory.Leftovers(s)
 	for _, receiver := range config.Of(s).Notify {
 		if err := notify.Check(receiver); err != nil {
 			warn(fmt.Errorf("notify: %s: %w", notify.Describe(receiver), err))

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -23,6 +24,7 @@ import (
 	"example.com/ems/internal/history"
 	"example.com/ems/internal/notify"
 	"example.com/ems/internal/operator"
+	"example.com/ems/internal/plugindev/inventory"
 	"example.com/ems/internal/redact"
 	"example.com/ems/internal/scada"
 	"example.com/ems/internal/sitefile"
@@ -107,7 +109,7 @@ func (d *Daemon) alarm(name string) func(error) {
 }
 
 func (d *Daemon) logWarnings() {
-	for _, warning := range d.engine.Policies().Warnings {
+	for _, warning := range slices.Concat(d.engine.Policies().Warnings, inventory.Leftovers(d.engine.Site())) {
 		d.log.Warn(warning)
 	}
 }

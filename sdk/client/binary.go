@@ -29,8 +29,8 @@ func searchPath(pluginDir string) (dirs []string) {
 	if dir, err := filepath.Abs(pluginDir); pluginDir != "" && err == nil {
 		dirs = append(dirs, dir)
 	}
-	if self, err := os.Executable(); err == nil {
-		dirs = append(dirs, filepath.Dir(self))
+	if own, err := os.Executable(); err == nil {
+		dirs = append(dirs, filepath.Dir(own))
 	}
 	for _, dir := range filepath.SplitList(os.Getenv("PATH")) {
 		if filepath.IsAbs(dir) {
@@ -40,9 +40,15 @@ func searchPath(pluginDir string) (dirs []string) {
 	return dirs
 }
 
-// Installed lists the plugins in pluginDir, beside this program and on PATH.
-// Of two with one name, the first is used.
+// Installed lists the plugins in pluginDir, beside this program and on PATH, and
+// then the built-in ones. Of two with one name, the first is used.
 func Installed(pluginDir string) (found []Binary) {
+	listed := map[string]bool{} // a built-in plugin is listed once, however many links it has
+	add := func(name, path string) {
+		if builtIn := IsBuiltIn(path); !builtIn || !listed[name] {
+			found, listed[name] = append(found, Binary{Name: name, Path: path}), listed[name] || builtIn
+		}
+	}
 	var seen []fs.FileInfo
 	for _, dir := range searchPath(pluginDir) {
 		info, err := os.Stat(dir)
@@ -54,9 +60,12 @@ func Installed(pluginDir string) (found []Binary) {
 		for _, entry := range entries {
 			path := filepath.Join(dir, entry.Name())
 			if name, ok := strings.CutPrefix(entry.Name(), binaryPrefix); ok && isFile(path) {
-				found = append(found, Binary{Name: name, Path: path})
+				add(name, path)
 			}
 		}
+	}
+	for _, name := range self.plugins {
+		add(name, self.pathOf(name))
 	}
 	return found
 }
@@ -66,7 +75,7 @@ func isFile(path string) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
-// Find returns the path of the named plugin.
+// Find returns the path of the named plugin, for [Launch]. It looks where [Installed] does.
 func Find(pluginDir, name string) (string, error) {
 	if name == "" || strings.ContainsAny(name, `/\`) {
 		return "", fmt.Errorf("%q is not a plugin's name; give the NAME of ems-plugin-NAME, and its folder as plugin_dir", name)
@@ -76,13 +85,16 @@ func Find(pluginDir, name string) (string, error) {
 			return path, nil
 		}
 	}
+	if slices.Contains(self.plugins, name) {
+		return self.pathOf(name), nil
+	}
 	var names []string
 	for _, binary := range Installed(pluginDir) {
 		names = append(names, binary.Name)
 	}
 	where := "on PATH"
-	if self, err := os.Executable(); err == nil {
-		where = "in " + filepath.Dir(self) + " or " + where
+	if own, err := os.Executable(); err == nil {
+		where = "in " + filepath.Dir(own) + " or " + where
 	}
 	if pluginDir != "" {
 		where = "in " + pluginDir + ", " + where
@@ -94,8 +106,15 @@ func Find(pluginDir, name string) (string, error) {
 	return "", fmt.Errorf("there is no %s%s %s%s", binaryPrefix, name, where, hint)
 }
 
-// Checksum returns a file's SHA-256 in hexadecimal.
+// Checksum returns a file's SHA-256 in hexadecimal. For a built-in plugin, it is that of this program.
 func Checksum(path string) (string, error) {
+	if IsBuiltIn(path) {
+		return self.checksum()
+	}
+	return checksum(path)
+}
+
+func checksum(path string) (string, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return "", err
@@ -132,7 +151,7 @@ func verify(path, pin string) error {
 	if pin == "" {
 		return nil
 	}
-	sum, err := Checksum(target)
+	sum, err := checksum(target)
 	if err == nil && !strings.EqualFold(sum, pin) {
 		return fmt.Errorf("%s has the SHA-256 %s, but the site pins %s; restore the binary, or change the pin if you replaced it", path, sum, pin)
 	}
@@ -160,8 +179,8 @@ func trusted(uid uint32) bool {
 	if uid == 0 || uid == uint32(os.Geteuid()) {
 		return true
 	}
-	self, _ := os.Executable()
-	info, err := os.Stat(self)
+	own, _ := os.Executable()
+	info, err := os.Stat(own)
 	if err != nil {
 		return false
 	}

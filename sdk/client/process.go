@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -40,14 +41,15 @@ type process struct {
 // Launch starts a plugin's binary, and logs what it prints. It refuses one that
 // another user could replace, or whose SHA-256 is not the given one, if any.
 func Launch(ctx context.Context, path, sha256 string, log hclog.Logger) (*Plugin, error) {
-	if err := verify(path, sha256); err != nil {
+	cmd, err := command(path, sha256)
+	if err != nil {
 		return nil, err
 	}
 	temp := os.TempDir()
 	if len(temp) > maxTempDir {
 		temp = "/tmp"
 	}
-	p := &Plugin{log: log, process: newProcess(path, temp, log)}
+	p := &Plugin{log: log, process: newProcess(cmd, temp, log)}
 	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	connected := make(chan error, 1)
@@ -81,8 +83,20 @@ func Launch(ctx context.Context, path, sha256 string, log hclog.Logger) (*Plugin
 	}
 }
 
-func newProcess(path, temp string, log hclog.Logger) *process {
-	p := &process{child: child{cmd: &exec.Cmd{Path: path, Args: []string{path}, SysProcAttr: ownGroup()}}, output: &output{log: log}}
+// command returns how to start the plugin at a path, or why it may not run.
+func command(path, pin string) (*exec.Cmd, error) {
+	cmd := &exec.Cmd{Path: path, Args: []string{path}, SysProcAttr: ownGroup()}
+	if !IsBuiltIn(path) {
+		return cmd, verify(path, pin)
+	}
+	if cmd.Path = self.image; !isFile(path) {
+		cmd.Args[0] = filepath.Base(path) // ps shows it
+	}
+	return cmd, self.verify(pin)
+}
+
+func newProcess(cmd *exec.Cmd, temp string, log hclog.Logger) *process {
+	p := &process{child: child{cmd: cmd}, output: &output{log: log}}
 	p.cmd.Env = []string{wire.LogLevelKey + "=" + log.GetLevel().String()}
 	for _, key := range passedOn {
 		if value, ok := os.LookupEnv(key); ok {

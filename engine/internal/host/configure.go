@@ -77,6 +77,9 @@ func binaryOf(dir, plugin string) string {
 	if err != nil {
 		return ""
 	}
+	if client.IsBuiltIn(path) {
+		return "built in" // it stays the same for as long as this process runs
+	}
 	info, err := os.Stat(path)
 	if err != nil {
 		return ""

@@ -7,7 +7,10 @@ import (
 	"debug/buildinfo"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -15,36 +18,79 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"example.com/ems/engine/site"
 	"example.com/ems/sdk/client"
 )
 
 type Plugin struct {
 	Name     string `json:"name"`
 	Path     string `json:"path"`
+	BuiltIn  bool   `json:"built_in"` // Path is ems itself, or a link to it
 	Version  string `json:"version"`  // "" unless Go recorded one
 	Protocol int    `json:"protocol"` // 0 unless it started
 	SHA256   string `json:"sha256"`
 	Problem  string `json:"problem"` // why the engine would not run it
 }
 
+func (p Plugin) String() string {
+	if p.BuiltIn {
+		return "the built-in plugin"
+	}
+	return p.Path
+}
+
 // Take starts each plugin that the engine would, to hear its handshake.
 func Take(ctx context.Context, dir string, pins map[string]string) []Plugin {
 	plugins, used := []Plugin{}, map[string]string{}
 	for _, binary := range client.Installed(dir) {
-		p := Plugin{Name: binary.Name, Path: binary.Path, Version: versionOf(binary.Path)}
-		p.SHA256, _ = client.Checksum(p.Path) // a file that cannot be read may still run
+		p := Plugin{Name: binary.Name, Path: fileOf(binary.Path), BuiltIn: client.IsBuiltIn(binary.Path)}
+		p.Version = versionOf(p.Path)
+		p.SHA256, _ = client.Checksum(binary.Path) // a file that cannot be read may still run
 		if first, hidden := used[p.Name]; hidden {
-			p.Problem = fmt.Sprintf("%s is not used, because %s comes first", p.Path, first)
-		} else if running, err := client.Launch(ctx, p.Path, pins[p.Name], hclog.NewNullLogger()); err != nil {
+			p.Problem = fmt.Sprintf("%s is not used, because %s comes first", p, first)
+		} else if running, err := client.Launch(ctx, binary.Path, pins[p.Name], hclog.NewNullLogger()); err != nil {
 			p.Problem = err.Error()
 		} else {
 			p.Protocol = client.ProtocolVersion
 			running.Kill()
 		}
-		used[p.Name] = cmp.Or(used[p.Name], p.Path)
+		used[p.Name] = cmp.Or(used[p.Name], p.String())
 		plugins = append(plugins, p)
 	}
 	return plugins
+}
+
+// fileOf returns the file that holds a plugin: for a built-in one without a link, ems itself.
+func fileOf(path string) string {
+	if _, err := os.Stat(path); err != nil && client.IsBuiltIn(path) {
+		return filepath.Dir(path)
+	}
+	return path
+}
+
+// Leftovers warns of each separate binary that a site would use in place of a
+// built-in plugin of another version. An upgrade that copied only ems leaves such
+// binaries behind, and the site would miss the upgrade's corrections. A binary that
+// is pinned or in plugin_dir is there on purpose.
+func Leftovers(s *site.Site) (warnings []string) {
+	chosen, _ := filepath.Abs(s.PluginDir)
+	first := map[string]string{}
+	for _, binary := range client.Installed(s.PluginDir) {
+		name := binary.Name
+		used, hidden := first[name]
+		if !hidden {
+			first[name] = binary.Path
+		}
+		if !hidden || !client.IsBuiltIn(binary.Path) || s.Pins[name] != "" || s.PluginDir != "" && filepath.Dir(used) == chosen ||
+			!slices.ContainsFunc(s.Plugged(), func(d *site.Device) bool { return d.Plugin == name }) {
+			continue
+		}
+		if version := versionOf(used); version == "" || version != versionOf(fileOf(binary.Path)) {
+			warnings = append(warnings, fmt.Sprintf("%s (version %s) is used instead of the %s plugin that is built into ems; "+
+				"delete the file if it is left from an earlier version, or pin it to keep it", used, cmp.Or(version, "unknown"), name))
+		}
+	}
+	return warnings
 }
 
 // stamped finds a version that was given to the linker, as `make build` does.
@@ -64,10 +110,6 @@ func versionOf(path string) string {
 }
 
 func Print(w io.Writer, plugins []Plugin) error {
-	if len(plugins) == 0 {
-		_, err := fmt.Fprintln(w, "No ems-plugin-NAME is beside ems or on PATH.")
-		return err
-	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "NAME\tVERSION\tPROTOCOL\tSHA-256\tPATH")
 	var problems string
@@ -76,7 +118,11 @@ func Print(w io.Writer, plugins []Plugin) error {
 		if p.Problem != "" {
 			protocol, problems = "-", problems+"\n"+plain(p.Name+": "+p.Problem)
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", plain(p.Name), cmp.Or(plain(p.Version), "-"), protocol, cmp.Or(p.SHA256, "-"), plain(p.Path))
+		path := plain(p.Path)
+		if p.BuiltIn {
+			path += " (built in)"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", plain(p.Name), cmp.Or(plain(p.Version), "-"), protocol, cmp.Or(p.SHA256, "-"), path)
 	}
 	if problems != "" {
 		fmt.Fprintln(table, problems)

@@ -1,18 +1,35 @@
-package main
+package scan
 
 import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 
 	"github.com/spf13/cobra"
-
-	"example.com/ems/internal/plugindev/scan"
 )
 
-func newScanCommand() *cobra.Command {
+// Main runs the command line of ems-plugin-modbus, which has scan as its only command.
+func Main() {
+	root := &cobra.Command{
+		Use:               "ems-plugin-modbus",
+		Short:             "The plugin for any Modbus device with a register map; ems starts it by itself",
+		Example:           "  ems-plugin-modbus scan rtu:///dev/ttyUSB0",
+		SilenceUsage:      true,
+		SilenceErrors:     true,
+		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+	}
+	root.AddCommand(NewCommand("ems-plugin-modbus scan"))
+	if err := root.Execute(); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+// NewCommand returns the command that a user starts by typing invocation.
+func NewCommand(invocation string) *cobra.Command {
 	var (
-		s      scan.Scan
+		s      Scan
 		units  string
 		asJSON bool
 	)
@@ -22,23 +39,23 @@ func newScanCommand() *cobra.Command {
 		Long: `Asks each unit id for two holding registers. Any reply counts, a refusal too.
 On a serial port it tries the usual baud rates and framings, unless the link gives them.
 Stop ems first if it uses the link: a scan slows its polls.`,
-		Example: `  ems-plugin-modbus scan rtu:///dev/ttyUSB0
-  ems-plugin-modbus scan "rtu:///dev/ttyUSB0?baud=9600&timeout=100ms"
-  ems-plugin-modbus scan tcp://192.0.2.10:502 --units 1-10,85 --json`,
+		Example: fmt.Sprintf(`  %[1]s rtu:///dev/ttyUSB0
+  %[1]s "rtu:///dev/ttyUSB0?baud=9600&timeout=100ms"
+  %[1]s tcp://192.0.2.10:502 --units 1-10,85 --json`, invocation),
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 1 {
-				return errors.New("give one link, as in: ems-plugin-modbus scan rtu:///dev/ttyUSB0")
+				return fmt.Errorf("give one link, as in: %s rtu:///dev/ttyUSB0", invocation)
 			}
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if s.Units, err = scan.ParseUnits(units); err != nil {
+			if s.Units, err = ParseUnits(units); err != nil {
 				return fmt.Errorf("--units: %w", err)
 			}
-			found := []scan.Unit{}
+			found := []Unit{}
 			s.Link = args[0]
 			s.Trying = func(link string, n int) { cmd.PrintErrf("%s: trying %d of the unit ids\n", link, n) }
-			s.Found = func(u scan.Unit) {
+			s.Found = func(u Unit) {
 				if found = append(found, u); !asJSON {
 					fmt.Fprintln(cmd.OutOrStdout(), u)
 				}

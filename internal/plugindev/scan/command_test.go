@@ -1,4 +1,4 @@
-package main
+package scan
 
 import (
 	"io"
@@ -23,7 +23,7 @@ func TestScanPrintsWhatASiteFileNeeds(t *testing.T) {
 		"--json":       `[{"link":"` + link + `","unit":85,"identity":["Maker\u001b[2J"]}]`,
 	} {
 		var out strings.Builder
-		cmd := newScanCommand()
+		cmd := NewCommand("ems scan")
 		cmd.SetArgs([]string{link, "--units", "85", flag})
 		cmd.SetOut(&out)
 		cmd.SetErr(io.Discard)

@@ -1,4 +1,4 @@
-package main
+package simulate
 
 import (
 	"bytes"
@@ -14,7 +14,7 @@ import (
 func run(t *testing.T, args ...string) (out string, err error) {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
-	cmd := newCommand()
+	cmd := NewCommand("ems sim")
 	cmd.SetArgs(append([]string{"--for=1ms"}, args...))
 	cmd.SetOut(&stdout)
 	cmd.SetErr(&stderr)
