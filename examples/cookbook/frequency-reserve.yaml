@@ -6,6 +6,6 @@ rules:
     min_off: 15min
     set: {site.dispatch_power: 50kW}
 
-  - name: recharge once the grid is calm
+  - name: recharge once the frequency is stable
     when: site.soc < 80% && known(site.grid_frequency) && since(site.grid_frequency < 49.9Hz) > 15min
     set: {site.dispatch_power: -10kW}
