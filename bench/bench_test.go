@@ -63,11 +63,12 @@ func TestOnlyWhatRanIsJudged(t *testing.T) {
 	run := func(name string, cpu, memory float64, stops ...time.Duration) result {
 		return result{contender: contender{name: name}, devices: 400, cpu: cpu, memory: memory, traffic: traffic{stops: stops}, firstCommand: time.Second / 2}
 	}
-	got := judge([]result{run(emsHistory, 9, 99, 9), run(ems, 5, 50, 1, 2, 90), run(nodeRED, 10, 200, 6, 10)})
+	got := judge([]result{run(emsHistory, 9, 99, 9), run(ems, 5, 50, 1, 2, 90), run(nodeRED, 20, 400, 30), run(leanFlow, 10, 200, 6, 10)})
 	want := []verdict{
-		{"CPU against Node-RED, 400 devices", 0.5, 0.6, "x"},
-		{"memory against Node-RED, 400 devices", 0.25, 0.4, "x"},
-		{"median stop against Node-RED, 400 devices", 0.25, 1, "x"},
+		{"CPU against node-red-lean, 400 devices", 0.5, 0.8, "x"},
+		{"CPU against node-red, 400 devices", 0.25, 0.6, "x"},
+		{"memory against node-red-lean, 400 devices", 0.25, 0.4, "x"},
+		{"median stop against node-red-lean, 400 devices", 0.25, 1, "x"},
 		{"missed cycles, 400 devices", 0, 0, ""},
 		{"start to first command, 400 devices", 0.5, 1, " s"},
 	}

@@ -7,6 +7,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+
+	"example.com/ems/bench/internal/plan"
 )
 
 // A contender is a program that is run against a site.
@@ -15,6 +17,8 @@ type contender struct {
 	// command writes its files into dir.
 	command            func(s *site, bin, dir string) (*exec.Cmd, error)
 	baseline, controls bool
+	// polls replace those of the drivers, unless nil.
+	polls *plan.Plan
 	// It warms up for warmUps times --warm-up, and is measured for one part of --window.
 	warmUps, parts int
 }
@@ -23,13 +27,24 @@ const (
 	ems        = "ems"
 	emsHistory = "ems+history"
 	nodeRED    = "node-red"
+	leanFlow   = "node-red-lean"
 	bare       = "bare"
 )
+
+// leanReads are what an integrator would read to clamp a setpoint and show the storage's state.
+var leanReads = plan.Plan{
+	BMS: []plan.Read{{Function: 3, Address: 0x1103, Count: 54}}, // from the voltage to "charge forbidden"
+	PCS: []plan.Read{
+		{Function: 4, Address: 17, Count: 63}, // the battery's, the grid's and the output power
+		{Function: 4, Address: 180, Count: 9}, // the running state and the fault words
+	},
+}
 
 var contenders = []contender{
 	{name: ems, command: emsWith(""), controls: true, warmUps: 1, parts: 1},
 	// Node.js takes long to settle: after 12 s it used nearly three times the CPU that it did after 48 s.
 	{name: nodeRED, command: nodeREDCommand, baseline: true, controls: true, warmUps: 16, parts: 3},
+	{name: leanFlow, command: nodeREDCommand, polls: &leanReads, baseline: true, controls: true, warmUps: 16, parts: 3},
 	{name: emsHistory, command: emsWith("data_dir: data\n"), controls: true, warmUps: 1, parts: 2},
 	{name: bare, command: bareCommand, baseline: true, warmUps: 1, parts: 6},
 }

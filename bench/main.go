@@ -1,4 +1,4 @@
-// Command bench measures the daemon and its plugins against two baselines, on
+// Command bench measures the daemon and its plugins against three baselines, on
 // simulated devices, and prints the tables of docs/performance.md. It runs on
 // Linux, from the root of the repository.
 package main

@@ -31,6 +31,9 @@ type result struct {
 // measure runs a contender on a new site. An error carries what it printed.
 func (o options) measure(ctx context.Context, c contender, devices int, polls plan.Plan) (r result, err error) {
 	r = result{contender: c, devices: devices}
+	if c.polls != nil {
+		polls = *c.polls
+	}
 	s, err := newSite(devices, polls)
 	if err != nil {
 		return r, err

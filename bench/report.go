@@ -20,6 +20,26 @@ type verdict struct {
 	unit        string
 }
 
+// ratioTargets bound a figure of ems as a multiple of a baseline's.
+var ratioTargets = []struct {
+	figure   string
+	of       func(result) float64
+	baseline string
+	devices  int
+	most     float64
+}{
+	{"CPU", cpuOf, leanFlow, 4, 1},
+	{"memory", memoryOf, leanFlow, 4, 0.6},
+	{"CPU", cpuOf, leanFlow, 400, 0.8},
+	{"CPU", cpuOf, nodeRED, 400, 0.6},
+	{"memory", memoryOf, leanFlow, 400, 0.4},
+	{"median stop", stopOf, leanFlow, 400, 1},
+}
+
+func cpuOf(r result) float64    { return r.cpu }
+func memoryOf(r result) float64 { return r.memory }
+func stopOf(r result) float64   { return float64(r.medianStop()) }
+
 // judge returns a verdict for each target that the results bear on.
 func judge(results []result) (verdicts []verdict) {
 	find := func(name string, devices int) (result, bool) {
@@ -29,17 +49,11 @@ func judge(results []result) (verdicts []verdict) {
 		}
 		return results[i], true
 	}
-	for _, target := range []struct {
-		devices     int
-		cpu, memory float64
-	}{{4, 1, 0.6}, {400, 0.6, 0.4}} {
-		ours, ran := find(ems, target.devices)
-		if theirs, compared := find(nodeRED, target.devices); ran && compared {
-			against := fmt.Sprintf(" against Node-RED, %d devices", target.devices)
-			verdicts = append(verdicts,
-				verdict{"CPU" + against, ours.cpu / theirs.cpu, target.cpu, "x"},
-				verdict{"memory" + against, ours.memory / theirs.memory, target.memory, "x"},
-				verdict{"median stop" + against, float64(ours.medianStop()) / float64(theirs.medianStop()), 1, "x"})
+	for _, t := range ratioTargets {
+		ours, ran := find(ems, t.devices)
+		if theirs, compared := find(t.baseline, t.devices); ran && compared {
+			figure := fmt.Sprintf("%s against %s, %d devices", t.figure, t.baseline, t.devices)
+			verdicts = append(verdicts, verdict{figure, t.of(ours) / t.of(theirs), t.most, "x"})
 		}
 	}
 	if large, ran := find(ems, 400); ran {
