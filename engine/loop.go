@@ -72,6 +72,7 @@ func (e *Engine) step(publish func(*site.Snapshot, Decision)) {
 
 	snapshot := e.model.Snapshot(time.Now())
 	e.noteStall(snapshot.Time)
+	e.state.storages = e.state.storages.Disposable()
 	e.decision, e.state = e.decider.Decide(snapshot, e.operator, e.state)
 	e.apply(e.decision)
 	e.stats.Duration = time.Since(snapshot.Time)

@@ -20,6 +20,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/ems/engine/internal/dispatch/allocate"
 	"example.com/ems/engine/internal/estimate"
 	"example.com/ems/engine/internal/guard"
 	"example.com/ems/engine/internal/policy"
@@ -41,6 +42,18 @@ type Dispatcher struct {
 	pvPeriod    time.Duration  // period, with their polls
 	uncurtailed []*site.Device // the site's other PV
 	throttlers  []*site.Device // that offer max_export_power
+
+	scratch scratch
+}
+
+// scratch is the memory that each round uses again, since a large site would otherwise
+// leave a megabyte of garbage at every decision. So a round ends when the next begins.
+type scratch struct {
+	units     []unit
+	assets    []allocate.Asset
+	requests  []allocate.Request
+	intents   []*policy.Intent
+	allocator allocate.Allocator
 }
 
 // A storage is what never changes about one.
@@ -76,6 +89,14 @@ type State struct {
 
 	storages []memory
 	sources  []sourceMemory
+
+	disposable bool
+}
+
+// Disposable returns s for a caller that keeps no copy of it. The next round then changes it in place.
+func (s State) Disposable() State {
+	s.disposable = true
+	return s
 }
 
 type meterID struct {
@@ -148,6 +169,7 @@ func New(s *site.Site, ideal bool) *Dispatcher {
 		d.storages, d.byInverter[spec.Inverter] = append(d.storages, st), i
 		d.period, d.singlePhase = max(d.period, spec.Inverter.Config.Poll), d.singlePhase || spec.Phase != 0
 	}
+	d.scratch.units, d.scratch.assets = make([]unit, len(d.storages)), make([]allocate.Asset, len(d.storages))
 	d.pvPeriod = d.period
 	for _, spec := range s.Curtail {
 		d.sources = append(d.sources, source{spec, controlOf(spec.Inverter, "production_limit")})
@@ -217,16 +239,32 @@ func bankOf(storages []*site.Storage, i int) []int {
 // inherit returns a copy of prev that fits the site, which a reload may have changed.
 func (d *Dispatcher) inherit(prev State) State {
 	next := prev
-	next.storages, next.sources = make([]memory, len(d.storages)), make([]sourceMemory, len(d.sources))
-	for i, s := range d.storages {
-		next.storages[i] = find(prev.storages, i, func(m *memory) bool { return m.inverter == s.Inverter.Name })
-		next.storages[i].inverter = s.Inverter.Name
+	next.disposable, next.sources = false, make([]sourceMemory, len(d.sources))
+	if !prev.disposable || !d.fits(prev.storages) {
+		next.storages = make([]memory, len(d.storages))
+		for i, s := range d.storages {
+			next.storages[i] = find(prev.storages, i, func(m *memory) bool { return m.inverter == s.Inverter.Name })
+			next.storages[i].inverter = s.Inverter.Name
+		}
 	}
 	for i, s := range d.sources {
 		next.sources[i] = find(prev.sources, i, func(m *sourceMemory) bool { return m.inverter == s.Inverter.Name })
 		next.sources[i].inverter = s.Inverter.Name
 	}
 	return next
+}
+
+// fits reports whether the memories are those of the site's storages, in their order.
+func (d *Dispatcher) fits(memories []memory) bool {
+	if len(memories) != len(d.storages) {
+		return false
+	}
+	for i := range memories {
+		if memories[i].inverter != d.storages[i].Inverter.Name {
+			return false
+		}
+	}
+	return true
 }
 
 // find returns the member that matches, which is most likely at i, or else the zero value.

@@ -60,7 +60,7 @@ func (r *Round) allocateReactive(intents []*policy.Intent, stopAll bool) []Contr
 
 	var controls []Control
 	var total float64
-	for i, plan := range allocate.Allocate(assets, guard.Unbounded(), requests) {
+	for i, plan := range new(allocate.Allocator).Allocate(assets, guard.Unbounded(), requests) {
 		u := &r.units[i]
 		c, regulated := Control{Device: u.Inverter, Point: "reactive_power", LimitedBy: plan.LimitedBy}, atGrid
 		if plan.Winner != allocate.None {

@@ -53,9 +53,12 @@ type unit struct {
 // commandable reports whether the inverter takes a setpoint now.
 func (u *unit) commandable() bool { return u.dispatchable && !u.verdict.OffGrid }
 
-// Begin runs the stages that need no rule: estimate and guard. It does not modify prev.
+// Begin runs the stages that need no rule: estimate and guard. It does not modify prev,
+// unless that is [State.Disposable].
 func (d *Dispatcher) Begin(snap *site.Snapshot, prev State) *Round {
-	r := &Round{Dispatcher: d, state: d.inherit(prev), snap: snap, units: make([]unit, len(d.storages)), pvs: make([]pv, len(d.sources))}
+	r := &Round{Dispatcher: d, state: d.inherit(prev), snap: snap, units: d.scratch.units, pvs: make([]pv, len(d.sources))}
+	r.requests, r.intents = d.scratch.requests[:0], d.scratch.intents[:0]
+	clear(r.units)
 	r.clock = prev.clock.Advance(snap.Time, d.period, d.ideal)
 	r.state.clock = r.clock
 	for i := range r.units {
@@ -106,6 +109,7 @@ func (r *Round) Finish(intents []*policy.Intent, stopAll bool) (Result, State) {
 		result.Storages[i] = r.units[i].Outcome
 	}
 	result.Alarms = r.alarms
+	r.scratch.requests, r.scratch.intents = r.requests, r.intents
 	return result, r.state
 }
 
@@ -304,7 +308,7 @@ func (r *Round) gridLimits() guard.Range {
 }
 
 func (r *Round) allocate() {
-	assets, noise := make([]allocate.Asset, len(r.units)), float64(estimate.Noise)
+	assets, noise := r.scratch.assets, float64(estimate.Noise)
 	if r.ideal {
 		noise = 0
 	}
@@ -316,7 +320,7 @@ func (r *Round) allocate() {
 			Commandable: u.commandable(), OutOfReach: !u.asset.Reachable, Idle: u.Fallback == site.Idle, StandIn: r.standIn(u),
 		}
 	}
-	for i, plan := range allocate.Allocate(assets, r.gridLimits(), r.requests) {
+	for i, plan := range r.scratch.allocator.Allocate(assets, r.gridLimits(), r.requests) {
 		u := &r.units[i]
 		u.plan, u.shaped, u.Dispatched, u.LimitedBy = plan, plan.Setpoint, plan.Dispatched, plan.LimitedBy
 		if u.Winner, u.Beaten = nil, nil; plan.Winner != allocate.None {

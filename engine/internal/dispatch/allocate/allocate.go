@@ -114,10 +114,20 @@ type unit struct {
 	expected float64 // the power that it should come to
 }
 
-// Allocate plans every asset. grid bounds their total before any request does.
-func Allocate(assets []Asset, grid guard.Range, requests []Request) []Plan {
-	plans := make([]Plan, len(assets))
-	a := &allocation{units: make([]unit, len(assets)), total: bounds{all: grid, acts: guard.Unbounded()}}
+// An Allocator only holds memory, to use it again. The zero Allocator is ready.
+type Allocator struct {
+	plans []Plan
+	units []unit
+}
+
+// Allocate plans every asset. grid bounds their total before any request does. The plans are good until the next call.
+func (m *Allocator) Allocate(assets []Asset, grid guard.Range, requests []Request) []Plan {
+	if len(m.plans) != len(assets) {
+		m.plans, m.units = make([]Plan, len(assets)), make([]unit, len(assets))
+	}
+	plans := m.plans
+	clear(plans)
+	a := &allocation{units: m.units, total: bounds{all: grid, acts: guard.Unbounded()}}
 	for i := range assets {
 		u := &a.units[i]
 		*u = unit{Asset: &assets[i], Plan: &plans[i], box: assets[i].Envelope, own: guard.Unbounded()}

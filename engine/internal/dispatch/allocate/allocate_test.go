@@ -36,7 +36,7 @@ func TestAllocate(t *testing.T) {
 				Step: 1, Delivery: new(estimate.Delivery), Energy: energy, Commandable: true, Idle: true,
 			}
 		}
-		plans := Allocate(assets, guard.Unbounded(), test.requests)
+		plans := new(Allocator).Allocate(assets, guard.Unbounded(), test.requests)
 		if got := []float64{plans[0].Setpoint, plans[1].Setpoint}; !slices.Equal(got, test.want) || plans[0].LimitedBy != test.by {
 			t.Errorf("%s: %v by %q, want %v by %q", name, got, plans[0].LimitedBy, test.want, test.by)
 		}
