@@ -16,11 +16,11 @@ export JOBS ?= $(shell echo $$((2 * $$(getconf _NPROCESSORS_ONLN))))
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/ems
-	packaging/links.sh bin
+	packaging/links.sh hard bin
 
 install:
 	go install -ldflags '$(LDFLAGS)' ./cmd/ems
-	packaging/links.sh "$$(dirname "$$(go list -f '{{.Target}}' ./cmd/ems)")"
+	packaging/links.sh hard "$$(dirname "$$(go list -f '{{.Target}}' ./cmd/ems)")"
 
 dist: $(NFPM)
 	VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' NFPM=$(NFPM) ARCHES='$(ARCHES)' packaging/dist.sh

@@ -19,7 +19,7 @@ umask 022
 mkdir -p $stage/bin $stage/completions
 
 go build -trimpath -o $stage/bin/ -ldflags "$LDFLAGS" ./cmd/ems
-packaging/links.sh $stage/bin
+packaging/links.sh symbolic $stage/bin
 for shell in bash zsh fish; do
 	$stage/bin/ems completion $shell >$stage/completions/ems.$shell
 done

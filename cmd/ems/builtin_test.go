@@ -29,8 +29,8 @@ func TestEveryShippedPluginIsBuiltInAndHasACommand(t *testing.T) {
 
 func TestARunningDaemonKeepsItsOwnPlugins(t *testing.T) {
 	t.Parallel()
-	for name, links := range map[string]bool{"one file": false, "with links": true} {
-		t.Run(name, func(t *testing.T) {
+	for _, links := range []string{"no", "hard", "symbolic"} {
+		t.Run(links+" links", func(t *testing.T) {
 			t.Parallel()
 			s := newLiveSite(t, "pylontech")
 			s.bin = t.TempDir()
@@ -42,8 +42,8 @@ func TestARunningDaemonKeepsItsOwnPlugins(t *testing.T) {
 				}
 			}
 			shell(`cp "$2/ems" "$1"`)
-			if links {
-				shell(`../../packaging/links.sh "$3"`)
+			if links != "no" {
+				shell("../../packaging/links.sh " + links + ` "$3"`)
 			}
 			pin, err := client.Checksum(ems)
 			if err != nil {

@@ -19,7 +19,7 @@ var binaries string
 func TestMain(m *testing.M) {
 	testbed.Main(func(dir string) int {
 		binaries = dir
-		if out, err := exec.Command("../../packaging/links.sh", dir).CombinedOutput(); err != nil {
+		if out, err := exec.Command("../../packaging/links.sh", "symbolic", dir).CombinedOutput(); err != nil {
 			fmt.Fprintf(os.Stderr, "links.sh: %v: %s", err, out)
 			return 1
 		}

@@ -61,7 +61,7 @@ func (p program) serves(path string) bool {
 		return false
 	}
 	target, _ := filepath.EvalSymlinks(path)
-	return path == p.pathOf(name) || target == p.path || sameFile(path, p.image)
+	return path == p.pathOf(name) || target == p.path || sameFile(path, p.path) || sameFile(path, p.image)
 }
 
 func sameFile(a, b string) bool {
