@@ -24,7 +24,7 @@ linters:
         the engine knows no vendor and no fieldbus:
           list-mode: lax
           files: ["**/engine/**", "!$test"]
-          allow: [example.com/ems/internal/yamlfile, example.com/ems/internal/config, example.com/ems/internal/sitefile, example.com/ems/internal/walltime]
+          allow: [example.com/ems/internal/lazy, example.com/ems/internal/yamlfile, example.com/ems/internal/config, example.com/ems/internal/sitefile, example.com/ems/internal/walltime]
           deny:
             - pkg: example.com/ems/internal
             - pkg: example.com/ems/plugins

@@ -4,12 +4,12 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"time"
 	_ "time/tzdata" // small controllers often have no zone files
 
 	"example.com/ems/internal/config"
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk"
 )
@@ -120,14 +120,14 @@ func (l *loader) readDataDir(n *yamlfile.Node) { l.site.DataDir = n.Path("") }
 
 func (l *loader) readPluginDir(n *yamlfile.Node) { l.site.PluginDir = n.Path("") }
 
-var sha256Pattern = regexp.MustCompile(`^[0-9a-f]{64}$`)
+var sha256Pattern = lazy.Regexp(`^[0-9a-f]{64}$`)
 
 func (l *loader) readPins(n *yamlfile.Node) {
 	l.site.Pins = map[string]string{}
 	for _, pair := range n.Pairs() {
 		pin := pair.Value.Keys("sha256").Need("sha256")
 		sum, ok := pin.Scalar()
-		if sum = strings.ToLower(sum); ok && !sha256Pattern.MatchString(sum) {
+		if sum = strings.ToLower(sum); ok && !sha256Pattern().MatchString(sum) {
 			pin.Fail("a SHA-256 has 64 hex digits; sha256sum ems-plugin-%s prints it", pair.Name)
 		}
 		l.site.Pins[pair.Name] = sum

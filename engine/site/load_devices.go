@@ -4,11 +4,11 @@ import (
 	"errors"
 	"maps"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk"
 	"example.com/ems/sdk/text"
@@ -20,8 +20,8 @@ const (
 )
 
 var (
-	namePattern   = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]{0,63}$`)
-	pluginPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
+	namePattern   = lazy.Regexp(`^[A-Za-z_][A-Za-z0-9_]{0,63}$`)
+	pluginPattern = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
 
 	reservedNames = []string{"site", "now", "price", "plan", "forecast", "inverter", "battery", "device"}
 	keywords      = strings.Fields("and or not in let if else true false nil matches contains startsWith endsWith")
@@ -70,7 +70,7 @@ func (l *loader) checkName(at *yamlfile.Node, name string) {
 		at.Fail("the name %q is reserved; choose another, such as %s1", name, name)
 	case slices.Contains(keywords, name):
 		at.Fail("%q is a word of the policy language; choose another name", name)
-	case !namePattern.MatchString(name):
+	case !namePattern().MatchString(name):
 		at.Fail("policies could not refer to %q; use up to 64 letters, digits and underscores, starting with a letter", name)
 	case l.site.Device(name) != nil:
 		at.Fail("the name %q is taken by the device on line %d", name, l.site.Device(name).Position.Line)
@@ -119,7 +119,7 @@ func (l *loader) readDevice(pair yamlfile.Pair) *Device {
 	switch {
 	case d.Plugin == "":
 		l.site.Partial = true
-	case !pluginPattern.MatchString(d.Plugin):
+	case !pluginPattern().MatchString(d.Plugin):
 		n.Get("plugin").Fail("%q is not a plugin's name; for ems-plugin-jda write jda, and give its folder as plugin_dir", d.Plugin)
 	case l.describe != nil:
 		if catalog, err := l.describe(d.Plugin, d.Config); err != nil {

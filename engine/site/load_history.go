@@ -2,11 +2,11 @@ package site
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk"
 )
@@ -32,10 +32,10 @@ func (l *loader) readHistory(n *yamlfile.Node) {
 	}
 }
 
-var sizePattern = regexp.MustCompile(`^(\d{1,6}(?:\.\d+)?) ?([MG])B$`)
+var sizePattern = lazy.Regexp(`^(\d{1,6}(?:\.\d+)?) ?([MG])B$`)
 
 func parseSize(s string) (int64, error) {
-	m := sizePattern.FindStringSubmatch(s)
+	m := sizePattern().FindStringSubmatch(s)
 	if m == nil {
 		return 0, fmt.Errorf("%q is not a size, such as 500MB or 2GB", s)
 	}

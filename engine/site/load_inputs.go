@@ -1,11 +1,11 @@
 package site
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk"
 	"example.com/ems/sdk/text"
@@ -13,7 +13,7 @@ import (
 
 const maxInputs = 1000
 
-var inputPattern = regexp.MustCompile(`^[a-z][a-z0-9_]{0,63}$`)
+var inputPattern = lazy.Regexp(`^[a-z][a-z0-9_]{0,63}$`)
 
 // readInputDevices adds devices whose points another program sends. example shows one point.
 func (l *loader) readInputDevices(n *yamlfile.Node, example string, readPoint func(*Device, yamlfile.Pair)) {
@@ -47,7 +47,7 @@ func (l *loader) addInput(d *Device, pair yamlfile.Pair, kind sdk.Type, source, 
 	n := pair.Value
 	point, _ = sdk.Standard(pair.Name)
 	standard := sdk.TraitsOf(pair.Name).Reserved // the file may be older than any other standard name
-	if !inputPattern.MatchString(pair.Name) || slices.Contains(keywords, pair.Name) {
+	if !inputPattern().MatchString(pair.Name) || slices.Contains(keywords, pair.Name) {
 		pair.Key.Fail("policies could not refer to %q; use up to 64 small letters, digits and underscores, and no word of their language", pair.Name)
 	} else if standard && (point.Class != sdk.ReadOnly || point.Type == sdk.Names || point.Name == "online") {
 		pair.Key.Fail("%s cannot come from %s; choose another name", pair.Name, source)

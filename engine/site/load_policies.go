@@ -1,12 +1,11 @@
 package site
 
 import (
-	"regexp"
-
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 )
 
-var policyNamePattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]{0,63}$`)
+var policyNamePattern = lazy.Regexp(`^[A-Za-z0-9][\w-]{0,63}$`)
 
 func (l *loader) readPolicies(n *yamlfile.Node) { l.site.Policies = PoliciesFromYAML(n) }
 
@@ -35,7 +34,7 @@ func PoliciesFromYAML(n *yamlfile.Node) (policies []Policy) {
 			}
 			continue
 		}
-		if name, ok := item.Get("name").Scalar(); ok && !policyNamePattern.MatchString(name) {
+		if name, ok := item.Get("name").Scalar(); ok && !policyNamePattern().MatchString(name) {
 			item.Get("name").Fail("a policy's name has up to 64 letters, digits, hyphens and underscores, as in pool-pump")
 		} else {
 			p.Name = name

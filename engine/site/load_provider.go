@@ -3,12 +3,12 @@ package site
 import (
 	"cmp"
 	"maps"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"example.com/ems/internal/config"
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk/text"
 )
@@ -17,8 +17,8 @@ import (
 var providerParams = []string{"area", "product", "site", "home", "latitude", "longitude", "tilt", "azimuth", "peak_power"}
 
 var (
-	paramPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*$`)
-	eicPattern   = regexp.MustCompile(`^\d\dY[0-9A-Z-]{13}$`)
+	paramPattern = lazy.Regexp(`^[A-Za-z0-9][\w-]*$`)
+	eicPattern   = lazy.Regexp(`^\d\dY[0-9A-Z-]{13}$`)
 	// currencyCodes are for the signs that a provider's customers use. "kr" may be any of three.
 	currencyCodes = map[string]string{"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "AUD", "A$": "AUD", "ZŁ": "PLN"}
 )
@@ -134,7 +134,7 @@ func readParams(n *yamlfile.Node, name string, p *config.Provider) map[string]st
 			continue
 		}
 		params[key] = readParam(node, key, def)
-		if area := strings.ToUpper(params[key]); key == "area" && area != "" && p.Areas != nil && !eicPattern.MatchString(area) {
+		if area := strings.ToUpper(params[key]); key == "area" && area != "" && p.Areas != nil && !eicPattern().MatchString(area) {
 			if params[key] = p.Areas[area]; params[key] == "" {
 				node.Fail("%s has no area %q; it has %s", name, area, strings.Join(slices.Sorted(maps.Keys(p.Areas)), ", "))
 				params[key] = area
@@ -162,7 +162,7 @@ func readParam(n *yamlfile.Node, key, def string) string {
 		return strconv.Itoa(n.Int(0, 0, 99))
 	}
 	value, ok := n.Scalar()
-	if ok && !paramPattern.MatchString(value) {
+	if ok && !paramPattern().MatchString(value) {
 		n.Fail("this has only letters, digits and dashes")
 	}
 	if key == "area" && value == strings.ToLower(value) {

@@ -2,10 +2,11 @@ package config
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"example.com/ems/internal/lazy"
 )
 
 // Source is what a source of prices or power has beyond the public site.Source.
@@ -33,11 +34,11 @@ func (c *SourceCarrier) source() *Source { return &c.settings }
 func SourceOf(s interface{ source() *Source }) *Source { return s.source() }
 
 // datePlaceholder matches {from}, {to+1d}, {day:DD-MM-YYYY} and {from:YYYYMMDDhhmm:utc}.
-var datePlaceholder = regexp.MustCompile(`\{(from|to|day)(?:([-+]\d{1,3})d)?(?::([^{}"]*))?\}`)
+var datePlaceholder = lazy.Regexp(`\{(from|to|day)(?:([-+]\d{1,3})d)?(?::([^{}"]*))?\}`)
 
 // IsDaily reports whether a template asks for one day at a time.
 func IsDaily(template string) bool {
-	for _, m := range datePlaceholder.FindAllStringSubmatch(template, -1) {
+	for _, m := range datePlaceholder().FindAllStringSubmatch(template, -1) {
 		if m[1] == "day" {
 			return true
 		}
@@ -46,12 +47,12 @@ func IsDaily(template string) bool {
 }
 
 // HasDates reports whether a template asks for a period.
-func HasDates(template string) bool { return datePlaceholder.MatchString(template) }
+func HasDates(template string) bool { return datePlaceholder().MatchString(template) }
 
 // FillDates replaces the dates in a URL or a body. {day} is from. Escape is applied to each.
 func FillDates(template string, from, to time.Time, escape func(string) string) (filled string, err error) {
-	filled = datePlaceholder.ReplaceAllStringFunc(template, func(placeholder string) string {
-		m, t := datePlaceholder.FindStringSubmatch(placeholder), from
+	filled = datePlaceholder().ReplaceAllStringFunc(template, func(placeholder string) string {
+		m, t := datePlaceholder().FindStringSubmatch(placeholder), from
 		if m[1] == "to" {
 			t = to
 		}

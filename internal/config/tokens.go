@@ -1,8 +1,7 @@
 package config
 
 import (
-	"regexp"
-
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 )
 
@@ -14,12 +13,12 @@ type Token struct {
 }
 
 // tokenName is also part of a file's name.
-var tokenName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$`)
+var tokenName = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$`)
 
 // ReadTokens reads `http.tokens`.
 func ReadTokens(n *yamlfile.Node) (tokens []Token) {
 	for _, pair := range n.Pairs() {
-		if !tokenName.MatchString(pair.Name) {
+		if !tokenName().MatchString(pair.Name) {
 			pair.Key.Fail("a token's name has up to 64 letters, digits and any of _ . @ -")
 			continue
 		}

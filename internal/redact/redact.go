@@ -2,8 +2,9 @@
 package redact
 
 import (
-	"regexp"
 	"strings"
+
+	"example.com/ems/internal/lazy"
 )
 
 const (
@@ -13,24 +14,24 @@ const (
 )
 
 var (
-	userInURL = regexp.MustCompile(`(://)[^/?\s"']*@`)
+	userInURL = lazy.Regexp(`(://)[^/?\s"']*@`)
 	// unclearURL has either a slash in its password, or a port and an @ in its path. Each side of the @ may be the secret.
-	unclearURL = regexp.MustCompile(`(://)[^/?\s"':]*:[^\s"']*[/?][^\s"']*@` + restOfURL)
+	unclearURL = lazy.Regexp(`(://)[^/?\s"':]*:[^\s"']*[/?][^\s"']*@` + restOfURL)
 	// login is a user and a password whose URL has lost its scheme.
-	login       = regexp.MustCompile(`(")[^\s"':/@]*:[^\s"']*@`)
-	webAddress  = regexp.MustCompile(`(?i)((?:https?|wss?)://[^/?\s"',}]+)[/?]` + restOfURL)
-	secretValue = regexp.MustCompile(`(?i)(\b` + secretKey + `["']?:[ \t]+)("[^"\n]*"|'[^'\n]*'|[^\s{\[][^,}\n]*)`)
+	login       = lazy.Regexp(`(")[^\s"':/@]*:[^\s"']*@`)
+	webAddress  = lazy.Regexp(`(?i)((?:https?|wss?)://[^/?\s"',}]+)[/?]` + restOfURL)
+	secretValue = lazy.Regexp(`(?i)(\b` + secretKey + `["']?:[ \t]+)("[^"\n]*"|'[^'\n]*'|[^\s{\[][^,}\n]*)`)
 	// secretField is one in a form, or in JSON without spaces.
-	secretField = regexp.MustCompile(`(?i)(\b` + secretKey + `(?:=|\\?":\\?"))[^\s&"'\\]+`)
+	secretField = lazy.Regexp(`(?i)(\b` + secretKey + `(?:=|\\?":\\?"))[^\s&"'\\]+`)
 	// secretBlock begins a value that stands on the next lines.
-	secretBlock = regexp.MustCompile(`(?i)^[\s#-]*` + secretKey + `:[ \t]+[|>][-+\d]*\s*$`)
+	secretBlock = lazy.Regexp(`(?i)^[\s#-]*` + secretKey + `:[ \t]+[|>][-+\d]*\s*$`)
 )
 
 // URLs removes the user of each URL, and the path and the query of each web address.
 func URLs(s string) string {
-	s = unclearURL.ReplaceAllString(s, "${1}REDACTED")
-	s = login.ReplaceAllString(userInURL.ReplaceAllString(s, "$1"), "$1")
-	return webAddress.ReplaceAllString(s, "$1/REDACTED")
+	s = unclearURL().ReplaceAllString(s, "${1}REDACTED")
+	s = login().ReplaceAllString(userInURL().ReplaceAllString(s, "$1"), "$1")
+	return webAddress().ReplaceAllString(s, "$1/REDACTED")
 }
 
 // File also removes the value of any key that is named like a secret.
@@ -42,10 +43,10 @@ func File(s string) string {
 		if depth >= 0 && (indent > depth || strings.TrimSpace(line) == "") {
 			continue
 		}
-		if depth = -1; secretBlock.MatchString(line) {
+		if depth = -1; secretBlock().MatchString(line) {
 			depth = indent
 		}
 		kept.WriteString(line)
 	}
-	return secretField.ReplaceAllString(secretValue.ReplaceAllString(URLs(kept.String()), `$1"REDACTED"`), "${1}REDACTED")
+	return secretField().ReplaceAllString(secretValue().ReplaceAllString(URLs(kept.String()), `$1"REDACTED"`), "${1}REDACTED")
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
 	"github.com/goccy/go-yaml/token"
+
+	"example.com/ems/internal/lazy"
 )
 
 const tagHint = `YAML takes "!" for a tag and drops it; write "not" instead, or put the whole value in quotes`
@@ -57,12 +59,12 @@ func Parse(name, source string) (f *File) {
 // strayCharacters come with text that was copied from a page, or saved in a code
 // page other than Windows-1252. Each pattern's group ends where they begin.
 var strayCharacters = []struct {
-	pattern *regexp.Regexp
+	pattern func() *regexp.Regexp
 	message string
 }{
-	{regexp.MustCompile(`^([\s-]*[\w.]+:)\x{A0}`), "a no-break space follows the colon; type a plain space"},
-	{regexp.MustCompile("^()```"), "this line is Markdown, copied along with an example; remove it"},
-	{regexp.MustCompile(`^([^#]*\d ?)[\x{A1}-\x{FF}\x{FFFD}][^\x00-\x7F]C\b`), "this looks like °C in another encoding; save the file as UTF-8"},
+	{lazy.Regexp(`^([\s-]*[\w.]+:)\x{A0}`), "a no-break space follows the colon; type a plain space"},
+	{lazy.Regexp("^()```"), "this line is Markdown, copied along with an example; remove it"},
+	{lazy.Regexp(`^([^#]*\d ?)[\x{A1}-\x{FF}\x{FFFD}][^\x00-\x7F]C\b`), "this looks like °C in another encoding; save the file as UTF-8"},
 }
 
 // checkCharacters refuses what would be hard to see in any later message.
@@ -75,7 +77,7 @@ func (f *File) checkCharacters() bool {
 		}
 		if slices.ContainsFunc(line, func(r rune) bool { return r > unicode.MaxASCII || r == '`' }) {
 			for _, stray := range strayCharacters {
-				if match := stray.pattern.FindStringSubmatch(string(line)); match != nil {
+				if match := stray.pattern().FindStringSubmatch(string(line)); match != nil {
 					f.Mistakes.Add(f.at(i+1, len([]rune(match[1]))+1), "%s", stray.message)
 				}
 			}
@@ -137,15 +139,15 @@ func (f *File) checkTokens(tokens token.Tokens) bool {
 
 // syntaxHints explain the ways in which an expression trips YAML up.
 var syntaxHints = []struct {
-	line *regexp.Regexp
+	line func() *regexp.Regexp
 	hint string
 }{
-	{regexp.MustCompile(`^[^#"']*:\s+!`), tagHint},
-	{regexp.MustCompile(`^[^#]*\{[^#]*:\s+[^\s"'\[{,][^,{}]*(\([^()]*|\[[^\[\]]*),`), commaHint},
-	{regexp.MustCompile(`^[^#"']*:\s+("[^"]*"|'[^']*')\s*[^\s#,}\]]`), `a value that starts with a quote must end there; put the whole value in quotes of the other kind, or in parentheses`},
-	{regexp.MustCompile(`^[^#"'{]*:\s+[^#"'{]*\?.*:\s`), `a value that holds ": " must be in quotes`},
-	{regexp.MustCompile(`^[^#"'{]*:\s+[^#"'{]*:(\s|$)`), `a value that holds ": " must be in quotes, and each key needs a line of its own`},
-	{regexp.MustCompile(`^[\s-]*[\w.]+:[^\s/]`), `a colon after a key needs a space after it`},
+	{lazy.Regexp(`^[^#"']*:\s+!`), tagHint},
+	{lazy.Regexp(`^[^#]*\{[^#]*:\s+[^\s"'\[{,][^,{}]*(\([^()]*|\[[^\[\]]*),`), commaHint},
+	{lazy.Regexp(`^[^#"']*:\s+("[^"]*"|'[^']*')\s*[^\s#,}\]]`), `a value that starts with a quote must end there; put the whole value in quotes of the other kind, or in parentheses`},
+	{lazy.Regexp(`^[^#"'{]*:\s+[^#"'{]*\?.*:\s`), `a value that holds ": " must be in quotes`},
+	{lazy.Regexp(`^[^#"'{]*:\s+[^#"'{]*:(\s|$)`), `a value that holds ": " must be in quotes, and each key needs a line of its own`},
+	{lazy.Regexp(`^[\s-]*[\w.]+:[^\s/]`), `a colon after a key needs a space after it`},
 }
 
 func (f *File) syntaxError(err error) {
@@ -157,7 +159,7 @@ func (f *File) syntaxError(err error) {
 	at := f.position(located.GetToken())
 	hint := "check the indentation, the brackets and the quotes"
 	for _, h := range syntaxHints {
-		if h.line.MatchString(string(f.line(at.Line))) {
+		if h.line().MatchString(string(f.line(at.Line))) {
 			hint = h.hint
 			break
 		}

@@ -22,13 +22,16 @@ var shippedFiles embed.FS
 // maxRequests bounds the different paths of one poll.
 const maxRequests = 8
 
+// maxValueLength limits the value of a placeholder.
+const maxValueLength = 255
+
 var (
 	requiredColumns = []string{"name", "path", "field"}
 	otherColumns    = []string{"type", "scale", "unit", "unit_field", "valid", "time", "poll", "on", "off", "timer", "tripped", "only", "description"}
 
 	// A placeholder is {key} or {key=default}. The device's option of that name fills it in.
 	placeholder  = regexp.MustCompile(`\{([a-z][a-z0-9_]*)(?:=([^{}]*))?\}`)
-	valuePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.:-]{0,254}$`)
+	valuePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.:-]*$`)
 )
 
 func shippedNames() (names []string) {
@@ -124,7 +127,7 @@ func (f filler) in(cell string) string {
 		parts := placeholder.FindStringSubmatch(match)
 		key, value := parts[1], f.read.Text(parts[1], parts[2])
 		switch {
-		case valuePattern.MatchString(value):
+		case len(value) <= maxValueLength && valuePattern.MatchString(value):
 			return value
 		case f.failed[key]:
 		case value == "":

@@ -12,7 +12,9 @@ import (
 	"example.com/ems/sdk/text"
 )
 
-var namePattern = regexp.MustCompile(`^[a-z][a-z0-9_]{0,63}$`)
+const maxNameLength = 64
+
+var namePattern = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
 
 // A row is one point of a map.
 type row struct {
@@ -76,7 +78,7 @@ func (r *row) readPoint(cells regmap.Row, name string) {
 	}
 	kind := sdk.Type(cells.Choice("type", string(r.Type), "number", "bool", "text"))
 	switch {
-	case !namePattern.MatchString(name):
+	case len(name) > maxNameLength || !namePattern.MatchString(name):
 		cells.Fail("name", "%.40q needs small letters, digits and underscores, such as grid_power", name)
 	case standard && (r.Class != sdk.ReadOnly || r.Type == sdk.Names || name == "online"):
 		cells.Fail("name", "%s cannot come from a map of this plugin; choose another name", name)

@@ -20,7 +20,7 @@ func (b *block) at(offset, count int) []uint16 {
 // find returns a field, and its words in the given member of a repeated group.
 func (b *block) find(name string, member int) (field, []uint16) {
 	if b != nil {
-		for _, f := range fields[b.id] {
+		for _, f := range fields()[b.id] {
 			if f.name == name {
 				return f, b.at(f.offset+member*f.stride, f.words)
 			}

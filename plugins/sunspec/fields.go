@@ -6,6 +6,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"sync"
 	"unicode"
 )
 
@@ -21,7 +22,7 @@ type field struct {
 }
 
 // fields lists what is used of each model.
-var fields = loadFields()
+var fields = sync.OnceValue(loadFields)
 
 func loadFields() map[int][]field {
 	r := csv.NewReader(strings.NewReader(fieldsCSV))

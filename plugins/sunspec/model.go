@@ -39,7 +39,7 @@ func (s span) end() int { return s.offset + s.words }
 func (m *model) size() int { return headerWords + m.length }
 
 func (m *model) repeats() (count int) {
-	for _, f := range fields[m.id] {
+	for _, f := range fields()[m.id] {
 		if room := m.size() - f.offset - f.words; f.stride > 0 && room >= 0 {
 			count = max(count, 1+room/f.stride)
 		}
@@ -51,7 +51,7 @@ func (m *model) repeats() (count int) {
 // scale factors. A device may report a shorter model than the standard's.
 func (m *model) spans() (values, scales []span) {
 	values = []span{{0, headerWords}}
-	for _, f := range fields[m.id] {
+	for _, f := range fields()[m.id] {
 		count := 1
 		if f.stride > 0 {
 			count = m.repeats()

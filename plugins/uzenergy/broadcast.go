@@ -64,12 +64,12 @@ func (f *frame) recent() bool    { return f.everHeard() && time.Since(f.at) < re
 
 func newBroadcast(s settings) *broadcast {
 	b := &broadcast{
-		settings: s, layout: layouts[s.dialect],
+		settings: s, layout: layouts()[s.dialect],
 		changed: make(chan struct{}, 1), grown: make(chan struct{}, 1),
 		frames: map[message]*frame{}, judged: map[string]uint64{},
 	}
 	// The frames of other dialects are kept too, to tell when the dialect is wrong.
-	for _, id := range layouts[dialectPylontech].frames {
+	for _, id := range layouts()[dialectPylontech].frames {
 		b.frames[id] = new(frame)
 	}
 	return b

@@ -45,7 +45,7 @@ func (s settings) points(readOnly bool) []sdk.Point {
 		p, _ := sdk.Standard(name)
 		points = append(points, p)
 	}
-	for _, f := range layouts[s.dialect].broadcast {
+	for _, f := range layouts()[s.dialect].broadcast {
 		if f.message != frameOtherAlarms {
 			points = append(points, f.Point)
 		}
@@ -62,7 +62,7 @@ func (s settings) points(readOnly bool) []sdk.Point {
 		drift.Poll = sdk.Demand // a shadow run leaves the bus as it finds it
 	}
 	points = append(points, drift)
-	for _, f := range layouts[s.dialect].module {
+	for _, f := range layouts()[s.dialect].module {
 		if !s.rs485 || !f.message.extended() {
 			points = append(points, f.Point)
 		}

@@ -112,7 +112,7 @@ func (d *device) find(name string) (f *field, module, member int) {
 	pattern, indexes := text.SplitIndexes(name)
 	indexes = append(indexes, 0, 0)
 	module, member = indexes[0], indexes[1]
-	for _, f := range layouts[d.dialect].module {
+	for _, f := range layouts()[d.dialect].module {
 		if f.Name == pattern && member <= f.count {
 			return f, module, member
 		}

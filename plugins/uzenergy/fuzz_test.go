@@ -50,7 +50,7 @@ func FuzzReplies(f *testing.F) {
 func FuzzBroadcast(f *testing.F) {
 	for _, frames := range [][]string{healthy, with("359#FFFFFFFF"), with("351#FFFFFFFFFFFF", "356#FF"), newerPylontech("35A#55")} {
 		var seed [][]byte
-		for _, id := range layouts[dialectPylontech].frames {
+		for _, id := range layouts()[dialectPylontech].frames {
 			var data []byte
 			if i := slices.IndexFunc(frames, func(f string) bool { return "0x"+f[:3] == id.String() }); i >= 0 {
 				data = unhex(frames[i][4:])
@@ -62,7 +62,7 @@ func FuzzBroadcast(f *testing.F) {
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		for _, dialect := range dialects {
 			s := settings{dialect: dialect}
-			b, ids := newBroadcast(s), layouts[dialectPylontech].frames
+			b, ids := newBroadcast(s), layouts()[dialectPylontech].frames
 			for i, data := range bytes.Split(raw, []byte("|")) {
 				b.hear(ids[i%len(ids)], data[:min(len(data), 8)])
 			}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"example.com/ems/sdk"
 )
@@ -25,7 +26,7 @@ var (
 	//go:embed module.csv
 	moduleCSV string
 
-	layouts = loadLayouts()
+	layouts = sync.OnceValue(loadLayouts)
 )
 
 // A layout is the rows of the maps that hold for one dialect.

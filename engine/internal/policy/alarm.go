@@ -32,7 +32,7 @@ func readAlarm(n *yamlfile.Node, rule string) *Alarm {
 		}
 	}
 	var ok bool
-	if a.Name, ok = name.Scalar(); ok && (!identifier.MatchString(a.Name) || len(a.Name) > maxAlarmName) {
+	if a.Name, ok = name.Scalar(); ok && (!identifier().MatchString(a.Name) || len(a.Name) > maxAlarmName) {
 		name.Fail("an alarm's name has up to %d letters, digits and underscores, as in cells_hot; for a sentence write {name: NAME, message: TEXT}", maxAlarmName)
 	}
 	return a

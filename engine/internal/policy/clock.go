@@ -186,7 +186,7 @@ func checkTimeOfDay(s string) error {
 }
 
 func hasDate(t term) bool {
-	return slices.ContainsFunc(t.words, func(w word) bool { return datePattern.MatchString(w.text) })
+	return slices.ContainsFunc(t.words, func(w word) bool { return datePattern().MatchString(w.text) })
 }
 
 func (r *run) date(v sdk.Value) (shown time.Time, known bool) {

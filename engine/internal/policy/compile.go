@@ -52,7 +52,7 @@ func (c *scope) compileSource(s *source) term {
 	c.warnOfBareDates(s)
 	defer func() { c.present = outer }()
 	t := c.compile(s.tree)
-	if t.kind == sdk.Number && datePattern.MatchString(s.text) {
+	if t.kind == sdk.Number && datePattern().MatchString(s.text) {
 		t.misdated = s
 	}
 	return t

@@ -3,12 +3,12 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/expr-lang/expr/ast"
 
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk"
 	"example.com/ems/sdk/text"
@@ -109,11 +109,11 @@ func (s *source) isNumber() bool {
 	return false
 }
 
-var quantityPattern = regexp.MustCompile(`^[-+]?[\d.]+ ?(\S*)$`)
+var quantityPattern = lazy.Regexp(`^[-+]?[\d.]+ ?(\S*)$`)
 
 func isQuantity(s string) bool {
-	match := quantityPattern.FindStringSubmatch(s)
-	if match == nil || datePattern.MatchString(s) {
+	match := quantityPattern().FindStringSubmatch(s)
+	if match == nil || datePattern().MatchString(s) {
 		return false
 	}
 	_, _, hasUnit := text.Suffix(match[1])

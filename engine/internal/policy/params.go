@@ -3,10 +3,10 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk"
 	"example.com/ems/sdk/text"
@@ -101,7 +101,7 @@ type definition struct {
 	omitted     bool // it is an optional target that the site does not give
 }
 
-var identifier = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
+var identifier = lazy.Regexp(`^[A-Za-z_][A-Za-z0-9_]*$`)
 
 // define reads `params`, the site's `with` and `let`, and checks each once, used or not.
 func (p *policy) define(root *yamlfile.Node) bool {
@@ -113,7 +113,7 @@ func (p *policy) define(root *yamlfile.Node) bool {
 	}
 	for i, pair := range all {
 		switch {
-		case !identifier.MatchString(pair.Name), slices.Contains(keywords, pair.Name):
+		case !identifier().MatchString(pair.Name), slices.Contains(keywords, pair.Name):
 			pair.Key.Fail("an expression could not refer to %q; use letters, digits and underscores, and no word of the language", pair.Name)
 		case p.definitions[pair.Name] != nil:
 			pair.Key.Fail("%q is a parameter already", pair.Name)

@@ -2,7 +2,6 @@ package policy
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"github.com/expr-lang/expr/parser"
 
 	"example.com/ems/engine/site"
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/yamlfile"
 	"example.com/ems/sdk/text"
 )
@@ -86,16 +86,16 @@ func (s *source) isPath() bool {
 const anyDate = `((19|2\d)\d\d(-\d\d?-|/\d\d?/)\d\d?|\d\d?(-\d\d?-|/\d\d?/|\.\d\d?\.)(19|2\d)\d\d)`
 
 var (
-	clockPattern = regexp.MustCompile(`^\d{1,2}:\d\d(:\d\d)?$`)
+	clockPattern = lazy.Regexp(`^\d{1,2}:\d\d(:\d\d)?$`)
 	// datePattern also takes what is meant as a date but wrongly written, lest it pass for arithmetic.
-	datePattern      = regexp.MustCompile(`^` + anyDate + `([ T]+\d{1,2}:[\d:.Z+-]+)?$`)
-	dateStartPattern = regexp.MustCompile(`^` + anyDate + `\b`)
+	datePattern      = lazy.Regexp(`^` + anyDate + `([ T]+\d{1,2}:[\d:.Z+-]+)?$`)
+	dateStartPattern = lazy.Regexp(`^` + anyDate + `\b`)
 	// partsPattern matches a length of time in several units, such as 1h30min.
-	partsPattern  = regexp.MustCompile(`^\d+(\.\d+)?(d|h|min|ms|m|s)( ?\d+(\.\d+)?(d|h|min|ms|m|s))+\b`)
-	commaPattern  = regexp.MustCompile(`\d,\d`)
-	numberPattern = regexp.MustCompile(`^((?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)([ \x{A0}]*)(%|[°\pL][\pL\d]*)?`)
+	partsPattern  = lazy.Regexp(`^\d+(\.\d+)?(d|h|min|ms|m|s)( ?\d+(\.\d+)?(d|h|min|ms|m|s))+\b`)
+	commaPattern  = lazy.Regexp(`\d,\d`)
+	numberPattern = lazy.Regexp(`^((?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)([ \x{A0}]*)(%|[°\pL][\pL\d]*)?`)
 	// After a percent sign, an operand makes it the remainder operator.
-	operandPattern = regexp.MustCompile(`^\s*([\d(.]|[\pL_][\pL\d_]*)`)
+	operandPattern = lazy.Regexp(`^\s*([\d(.]|[\pL_][\pL\d_]*)`)
 )
 
 func parse(s *source) *source {
@@ -105,7 +105,7 @@ func parse(s *source) *source {
 		return nil
 	}
 	// YAML has taken the quotes off a time of day or a date.
-	if clockPattern.MatchString(s.text) || isDate(s.text) {
+	if clockPattern().MatchString(s.text) || isDate(s.text) {
 		return s.asText()
 	}
 	blanked := s.blankUnits()
@@ -125,7 +125,7 @@ func parse(s *source) *source {
 // out, such as 2000-20-30 or 2000/60/60, stays arithmetic unless it is a day of
 // the calendar, written as dates are here.
 func isDate(written string) bool {
-	if !datePattern.MatchString(written) {
+	if !datePattern().MatchString(written) {
 		return false
 	}
 	_, err := time.Parse("2006-1-2", written)
@@ -147,7 +147,7 @@ func (s *source) syntaxError(err error) {
 		message = "the expression ends too soon"
 	case strings.Contains(message, `"="`):
 		hint = `; to compare, write "=="`
-	case strings.Contains(message, `","`) && commaPattern.MatchString(s.text):
+	case strings.Contains(message, `","`) && commaPattern().MatchString(s.text):
 		hint = "; write decimals with a point, and thousands with no separator"
 	case len(s.bareDates) > 0:
 		hint = `; a date needs quotes, as in "2026-01-20 17:00"`
@@ -204,19 +204,19 @@ func isWordRune(r rune) bool { return r == '_' || unicode.IsLetter(r) || unicode
 // blankUnit handles the literal at start, and returns its length.
 func (s *source) blankUnit(runes []rune, start int) int {
 	rest := string(runes[start:])
-	match := numberPattern.FindStringSubmatch(rest)
+	match := numberPattern().FindStringSubmatch(rest)
 	if match == nil {
 		return 0
 	}
-	if dateStartPattern.MatchString(rest) {
+	if dateStartPattern().MatchString(rest) {
 		s.bareDates = append(s.bareDates, start)
 	}
 	digits, spaced, suffix := match[1], match[2] != "", match[3]
-	if parts := partsPattern.FindString(rest); len(parts) > len(match[0]) {
+	if parts := partsPattern().FindString(rest); len(parts) > len(match[0]) {
 		match[0], suffix = parts, parts[len(digits):]
 	}
 	length := utf8.RuneCountInString(match[0])
-	operand := operandPattern.FindStringSubmatch(rest[len(match[0]):])
+	operand := operandPattern().FindStringSubmatch(rest[len(match[0]):])
 	if suffix == "" || spaced && slices.Contains(keywords, suffix) || suffix == "%" && operand != nil && !slices.Contains(keywords, operand[1]) {
 		return len(digits)
 	}

@@ -47,7 +47,7 @@ func (t *Table) zoneOf(column int, option string, site *time.Location) (*time.Lo
 	case hasWord(title, []string{"cest", "mesz"}):
 		return Zone("Europe/Brussels")
 	case hasWord(title, utcWords):
-		if m := bracketed.FindStringSubmatch(title); m != nil && strings.ContainsAny(m[1], "+-") {
+		if m := bracketed().FindStringSubmatch(title); m != nil && strings.ContainsAny(m[1], "+-") {
 			return Zone(m[1])
 		}
 		return time.UTC, nil

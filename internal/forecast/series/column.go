@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 
+	"example.com/ems/internal/lazy"
 	"example.com/ems/sdk/text"
 )
 
@@ -55,8 +55,8 @@ var (
 
 	notEnergy = []string{"price", "preis", "cost", "rate", "limit", "reactive", "kvarh", "kvar", "forecast"}
 
-	bracketed  = regexp.MustCompile(`\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]`)
-	unitSuffix = regexp.MustCompile(`(?i)[ _]+(?:in )?((?:\pL+/)?(?:k[ _]?|m)?wh?)$`)
+	bracketed  = lazy.Regexp(`\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]`)
+	unitSuffix = lazy.Regexp(`(?i)[ _]+(?:in )?((?:\pL+/)?(?:k[ _]?|m)?wh?)$`)
 )
 
 // words splits a label at what is no letter. A word such as startDate also gives its parts.
@@ -80,7 +80,7 @@ func hasWord(label string, among []string) bool {
 
 // bare returns a label without its unit, in one spelling.
 func bare(label string) string {
-	label = unitSuffix.ReplaceAllString(bracketed.ReplaceAllString(label, ""), "")
+	label = unitSuffix().ReplaceAllString(bracketed().ReplaceAllString(label, ""), "")
 	return strings.Join(strings.Fields(strings.ToLower(strings.ReplaceAll(label, "-", " "))), "_")
 }
 

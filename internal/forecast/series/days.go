@@ -2,16 +2,17 @@ package series
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
+
+	"example.com/ems/internal/lazy"
 )
 
 // minSlots is how many columns make a day: its hours, less the one that spring skips.
 const minSlots = 23
 
-var numberedSlot = regexp.MustCompile(`^(?:h|he|hour|hora|ora|stunde|interval|period)? ?(\d{1,3})$`)
+var numberedSlot = lazy.Regexp(`^(?:h|he|hour|hora|ora|stunde|interval|period)? ?(\d{1,3})$`)
 
 // unfoldDays turns a table with a day to a row into one with an interval to a
 // row: the time, the value, and then the other columns. It reports whether the table was such.
@@ -65,9 +66,9 @@ func slotsOf(heading row) (columns []int, starts []time.Duration) {
 	for column, cell := range heading.cells {
 		var s stamp
 		cell = strings.ToLower(cell)
-		if at := strings.IndexAny(cell, "0123456789"); at >= 0 && strings.Contains(cell, ":") && s.parseClock(startOfRange(unitSuffix.ReplaceAllString(bracketed.ReplaceAllString(cell[at:], ""), ""))) {
+		if at := strings.IndexAny(cell, "0123456789"); at >= 0 && strings.Contains(cell, ":") && s.parseClock(startOfRange(unitSuffix().ReplaceAllString(bracketed().ReplaceAllString(cell[at:], ""), ""))) {
 			columns, starts = append(columns, column), append(starts, s.clock)
-		} else if m := numberedSlot.FindStringSubmatch(cell); m != nil && whole(m[1]) == len(numbered)+1 {
+		} else if m := numberedSlot().FindStringSubmatch(cell); m != nil && whole(m[1]) == len(numbered)+1 {
 			numbered = append(numbered, column)
 		}
 	}

@@ -2,9 +2,10 @@ package series
 
 import (
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"example.com/ems/internal/lazy"
 )
 
 // largest bounds a cell, so that no sum of cells overflows.
@@ -27,9 +28,9 @@ type numeral struct {
 }
 
 var (
-	numeralPattern = regexp.MustCompile(`^([-+−]?)(\p{Sc}?)\s?([-−]?)([.,]?\d[\d.,'’ \x{A0}\x{202F}]*)([eE][-+]?\d+)?\s*([\pL\p{Sc}/]*)$`)
+	numeralPattern = lazy.Regexp(`^([-+−]?)(\p{Sc}?)\s?([-−]?)([.,]?\d[\d.,'’ \x{A0}\x{202F}]*)([eE][-+]?\d+)?\s*([\pL\p{Sc}/]*)$`)
 	groupMarks     = strings.NewReplacer("'", "", "’", "", " ", "", "\u00a0", "", "\u202f", "")
-	grouped        = regexp.MustCompile(`^[1-9]\d{0,2}(?:[.,]\d\d\d?)*[.,]\d{3}$`)
+	grouped        = lazy.Regexp(`^[1-9]\d{0,2}(?:[.,]\d\d\d?)*[.,]\d{3}$`)
 )
 
 func splitNumeral(cell string) (numeral, bool) {
@@ -42,7 +43,7 @@ func splitNumeral(cell string) (numeral, bool) {
 	} else if inner, trailing := strings.CutSuffix(cell, "-"); trailing {
 		cell = "-" + inner
 	}
-	m := numeralPattern.FindStringSubmatch(cell)
+	m := numeralPattern().FindStringSubmatch(cell)
 	if m == nil {
 		return numeral{}, false
 	}
@@ -62,7 +63,7 @@ func (n numeral) mark() (mark byte, doubtful bool) {
 		return 0, false
 	case strings.IndexByte(n.digits, n.digits[last]) < last:
 		return otherMark(n.digits[last]), false
-	case strings.IndexAny(n.digits, ".,") < last || n.exponent != "" || !grouped.MatchString(n.digits):
+	case strings.IndexAny(n.digits, ".,") < last || n.exponent != "" || !grouped().MatchString(n.digits):
 		return n.digits[last], false
 	}
 	return 0, true
@@ -78,7 +79,7 @@ func otherMark(mark byte) byte {
 func (n numeral) value(mark byte) (float64, bool) {
 	integer, fraction, _ := strings.Cut(n.digits, string(mark))
 	if group := string(otherMark(mark)); strings.Contains(integer, group) {
-		if !grouped.MatchString(integer) {
+		if !grouped().MatchString(integer) {
 			return 0, false
 		}
 		integer = strings.ReplaceAll(integer, group, "")
@@ -160,7 +161,7 @@ func (t *Table) number(r row, column int, mark byte, u unit) (float64, error) {
 		return math.NaN(), nil
 	}
 	n, ok := splitNumeral(cell)
-	if ok && n.unit != "" && (!u.price || !currency.MatchString(strings.ToLower(n.unit))) {
+	if ok && n.unit != "" && (!u.price || !currency().MatchString(strings.ToLower(n.unit))) {
 		own, known := parseUnit(n.unit)
 		ok = known && own.energy == u.energy && own.price == u.price
 		u = own

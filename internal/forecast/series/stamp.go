@@ -2,10 +2,11 @@ package series
 
 import (
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"example.com/ems/internal/lazy"
 )
 
 // A stamp is a date and time as written, before the order of day and month and
@@ -30,12 +31,12 @@ func (s stamp) wall(monthFirst bool) (time.Time, bool) {
 }
 
 var (
-	numericDate = regexp.MustCompile(`^(\d{1,4})([-./])\s?(\d{1,2})[-./]\s?(\d{1,4})\.?`)
-	compactDate = regexp.MustCompile(`^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t :]?(\d\d)(\d\d)(\d\d)?(z?)$)?`)
-	dayThenName = regexp.MustCompile(`^(?:\pL+\.?,? )?(\d{1,2})(?:st|nd|rd|th)?[-./ ]*(\pL{3,})[-./, ]+(\d{4}|\d\d)`)
-	nameThenDay = regexp.MustCompile(`^(?:\pL+\.?,? )?(\pL{3,})\.? (\d{1,2})(?:st|nd|rd|th)?,? (\d{4})`)
-	timeOfDay   = regexp.MustCompile(`^(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?|uhr)?\s*`)
-	zoneOffset  = regexp.MustCompile(`^(?:utc|gmt)?([-+])(\d{1,2})(?::?(\d\d))?$`)
+	numericDate = lazy.Regexp(`^(\d{1,4})([-./])\s?(\d{1,2})[-./]\s?(\d{1,4})\.?`)
+	compactDate = lazy.Regexp(`^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t :]?(\d\d)(\d\d)(\d\d)?(z?)$)?`)
+	dayThenName = lazy.Regexp(`^(?:\pL+\.?,? )?(\d{1,2})(?:st|nd|rd|th)?[-./ ]*(\pL{3,})[-./, ]+(\d{4}|\d\d)`)
+	nameThenDay = lazy.Regexp(`^(?:\pL+\.?,? )?(\pL{3,})\.? (\d{1,2})(?:st|nd|rd|th)?,? (\d{4})`)
+	timeOfDay   = lazy.Regexp(`^(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?|uhr)?\s*`)
+	zoneOffset  = lazy.Regexp(`^(?:utc|gmt)?([-+])(\d{1,2})(?::?(\d\d))?$`)
 
 	months = map[string]int{
 		"jan": 1, "jän": 1, "feb": 2, "mar": 3, "mär": 3, "mrz": 3, "apr": 4, "may": 5, "mai": 5, "jun": 6, "jul": 7,
@@ -73,7 +74,7 @@ func parseStamp(cell string) (s stamp, isRange, ok bool) {
 func plausibleYear(year int) bool { return year >= 1970 && year < 2200 }
 
 func parseDate(cell string) (s stamp, rest string, ok bool) {
-	if m := numericDate.FindStringSubmatch(cell); m != nil {
+	if m := numericDate().FindStringSubmatch(cell); m != nil {
 		if len(m[1]) == 4 {
 			return stamp{year: int16(whole(m[1])), month: int16(whole(m[3])), day: int16(whole(m[4]))}, cell[len(m[0]):], true
 		}
@@ -81,16 +82,16 @@ func parseDate(cell string) (s stamp, rest string, ok bool) {
 		s = stamp{year: int16(fullYear(m[4])), month: int16(whole(m[3])), day: int16(whole(m[1])), either: m[2] != "."}
 		return s, cell[len(m[0]):], true
 	}
-	if m := compactDate.FindStringSubmatch(cell); m != nil {
+	if m := compactDate().FindStringSubmatch(cell); m != nil {
 		s = stamp{year: int16(whole(m[1])), month: int16(whole(m[2])), day: int16(whole(m[3])), timed: m[4] != "", zoned: m[7] != ""}
 		s.clock = time.Duration(whole(m[4])*3600+whole(m[5])*60+whole(m[6])) * time.Second
 		return s, cell[len(m[0]):], s.clock <= day
 	}
-	if m := dayThenName.FindStringSubmatch(cell); m != nil {
+	if m := dayThenName().FindStringSubmatch(cell); m != nil {
 		s = stamp{year: int16(fullYear(m[3])), month: int16(monthNamed(m[2])), day: int16(whole(m[1]))}
 		return s, cell[len(m[0]):], s.month != 0
 	}
-	if m := nameThenDay.FindStringSubmatch(cell); m != nil {
+	if m := nameThenDay().FindStringSubmatch(cell); m != nil {
 		s = stamp{year: int16(whole(m[3])), month: int16(monthNamed(m[1])), day: int16(whole(m[2]))}
 		return s, cell[len(m[0]):], s.month != 0
 	}
@@ -99,7 +100,7 @@ func parseDate(cell string) (s stamp, rest string, ok bool) {
 
 // parseClock reads a time of day in lower case, and the zone after it.
 func (s *stamp) parseClock(rest string) bool {
-	m := timeOfDay.FindStringSubmatch(rest)
+	m := timeOfDay().FindStringSubmatch(rest)
 	if m == nil {
 		return false
 	}
@@ -127,7 +128,7 @@ func parseOffset(zone string) (time.Duration, bool) {
 	if hours, ok := zoneHours[zone]; ok {
 		return time.Duration(hours) * time.Hour, true
 	}
-	m := zoneOffset.FindStringSubmatch(zone)
+	m := zoneOffset().FindStringSubmatch(zone)
 	if m == nil {
 		return 0, false
 	}

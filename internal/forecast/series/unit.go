@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
 	iso "golang.org/x/text/currency"
+
+	"example.com/ems/internal/lazy"
 )
 
 // A unit scales a cell to W, Wh or a price per kWh.
@@ -23,8 +24,8 @@ type unit struct {
 
 var (
 	prefixes   = map[string]float64{"": 1, "k": 1e3, "m": 1e6}
-	powerUnit  = regexp.MustCompile(`^([km]?)[ _]?w ?(h?)$`)
-	priceUnit  = regexp.MustCompile(`^([\pL\p{Sc}. ]*?)\s*(?:/|per )\s*([km]?) ?wh$`)
+	powerUnit  = lazy.Regexp(`^([km]?)[ _]?w ?(h?)$`)
+	priceUnit  = lazy.Regexp(`^([\pL\p{Sc}. ]*?)\s*(?:/|per )\s*([km]?) ?wh$`)
 	hundredths = []string{
 		"ct", "cts", "c", "¢", "cent", "cents", "eurocent", "eurocents", "centime", "centimes", "snt",
 		"p", "pence", "gbx", "rp", "rappen", "öre", "øre", "ore", "gr", "usc", "auc", "euc", "zac",
@@ -38,24 +39,24 @@ var (
 	namesakes = map[string]string{"IDR": "rp", "RP": "rp", "PHP": "p", "₱": "p", "BWP": "p"}
 	// Only its case tells the markets' pence from pounds, and Canada's dollars from cents.
 	moneyByCase = strings.NewReplacer("GBp", "GBP p", "C$", "CAD")
-	moneyParts  = regexp.MustCompile(`\pL+|\p{Sc}`)
-	currency    = regexp.MustCompile(`^(\p{Sc}|eur|usd|gbp|chf|aud)$`)
+	moneyParts  = lazy.Regexp(`\pL+|\p{Sc}`)
+	currency    = lazy.Regexp(`^(\p{Sc}|eur|usd|gbp|chf|aud)$`)
 )
 
 func parseUnit(written string) (unit, bool) {
 	written = strings.TrimPrefix(strings.ToLower(moneyByCase.Replace(written)), "in ")
-	if m := powerUnit.FindStringSubmatch(written); m != nil {
+	if m := powerUnit().FindStringSubmatch(written); m != nil {
 		return unit{scale: prefixes[m[1]], energy: m[2] != ""}, true
 	}
-	if m := priceUnit.FindStringSubmatch(written); m != nil {
+	if m := priceUnit().FindStringSubmatch(written); m != nil {
 		return priceIn(m[1], 1e3/prefixes[m[2]]), true
 	}
-	return unit{scale: 1, price: true, assumed: true}, currency.MatchString(written)
+	return unit{scale: 1, price: true, assumed: true}, currency().MatchString(written)
 }
 
 // priceIn reads money such as "EUR", "ct." or "euro cents".
 func priceIn(money string, scale float64) unit {
-	u, parts := unit{scale: scale, price: true}, moneyParts.FindAllString(money, -1)
+	u, parts := unit{scale: scale, price: true}, moneyParts().FindAllString(money, -1)
 	for _, part := range parts {
 		code, named := moneyNames[part]
 		if listed, err := iso.ParseISO(part); !named && err == nil {
@@ -65,7 +66,7 @@ func priceIn(money string, scale float64) unit {
 		switch {
 		case slices.Contains(hundredths, part):
 			u.scale, u.coin = scale/100, part
-		case !named && !currency.MatchString(part):
+		case !named && !currency().MatchString(part):
 			u.strange = true
 		}
 	}
@@ -103,7 +104,7 @@ func (t *Table) unitOf(column int, first row, q Quantity, option string) (unit, 
 		t.note("column %q is in %s, as the lines above it say; if not, set the option `unit`", t.title(column), written)
 		return u, nil
 	}
-	if title := t.title(column); q.isPrice() && bare(title) == string(q) && !bracketed.MatchString(title) {
+	if title := t.title(column); q.isPrice() && bare(title) == string(q) && !bracketed().MatchString(title) {
 		return unit{scale: 1, price: true, assumed: true}, nil
 	}
 	return unit{}, fmt.Errorf("%s: column %q has no known unit; head it as in \"%s (%s)\", or set the option `unit`", t.name, t.title(column), q, example)
@@ -111,15 +112,15 @@ func (t *Table) unitOf(column int, first row, q Quantity, option string) (unit, 
 
 var (
 	unitWords       = []string{"unit", "units", "uom", "einheit", "maßeinheit", "eenheid", "unité", "unite", "unidad", "unità", "enhet", "enhed"}
-	unitInCamelCase = regexp.MustCompile(`\p{Ll}(K[Ww]h?|Wh)$`)
-	unitInText      = regexp.MustCompile(`(?:^|[\s_(\[])((?:[\pL\p{Sc}]+ ?/ ?)?(?:(?:[kK][ _]?|M)?W[hH]?|kwh))(?:$|[\s_)\]])`)
+	unitInCamelCase = lazy.Regexp(`\p{Ll}(K[Ww]h?|Wh)$`)
+	unitInText      = lazy.Regexp(`(?:^|[\s_(\[])((?:[\pL\p{Sc}]+ ?/ ?)?(?:(?:[kK][ _]?|M)?W[hH]?|kwh))(?:$|[\s_)\]])`)
 )
 
 func unitsIn(label string) (written []string) {
-	for _, m := range slices.Concat(bracketed.FindAllStringSubmatch(label, -1), unitSuffix.FindAllStringSubmatch(label, 1), unitInText.FindAllStringSubmatch(label, 1)) {
+	for _, m := range slices.Concat(bracketed().FindAllStringSubmatch(label, -1), unitSuffix().FindAllStringSubmatch(label, 1), unitInText().FindAllStringSubmatch(label, 1)) {
 		written = append(written, m[1])
 	}
-	if m := unitInCamelCase.FindStringSubmatch(label); m != nil && !hasWord(label, []string{"per"}) {
+	if m := unitInCamelCase().FindStringSubmatch(label); m != nil && !hasWord(label, []string{"per"}) {
 		written = append(written, m[1])
 	}
 	return append(written, label)

@@ -10,12 +10,12 @@ import (
 	"io/fs"
 	"math"
 	"path"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"example.com/ems/internal/lazy"
 	"example.com/ems/sdk/text"
 )
 
@@ -133,7 +133,7 @@ func optional(err error) error {
 }
 
 // literalInFormat matches what a number format shows as it is or as padding, and its colours and locales.
-var literalInFormat = regexp.MustCompile(`"[^"]*"|\[[^\]]*\]|[\\_*].`)
+var literalInFormat = lazy.Regexp(`"[^"]*"|\[[^\]]*\]|[\\_*].`)
 
 // readStyles finds the styles that show a number as a date or a time.
 func (w *workbook) readStyles() error {
@@ -148,7 +148,7 @@ func (w *workbook) readStyles() error {
 	err := w.decode("xl/styles.xml", &styles)
 	custom := map[int]bool{}
 	for _, f := range styles.Custom {
-		custom[f.ID] = strings.ContainsAny(literalInFormat.ReplaceAllString(f.Code, ""), "dDyYhHmM")
+		custom[f.ID] = strings.ContainsAny(literalInFormat().ReplaceAllString(f.Code, ""), "dDyYhHmM")
 	}
 	for _, f := range styles.Cells {
 		w.dates = append(w.dates, custom[f.ID] || f.ID >= 14 && f.ID <= 22 || f.ID >= 45 && f.ID <= 47)

@@ -8,7 +8,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,6 +16,7 @@ import (
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/config"
 	"example.com/ems/internal/forecast/series"
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/version"
 	"example.com/ems/sdk"
 	"example.com/ems/sdk/text"
@@ -56,7 +56,7 @@ type client struct {
 }
 
 // keyInURL matches a query's value whose name suggests a key, and any word long enough to be one.
-var keyInURL = regexp.MustCompile(`(?i)(?:key|token|secret|password|auth)\w*=([^&{]+)|[/=]([\w-]{16,})`)
+var keyInURL = lazy.Regexp(`(?i)(?:key|token|secret|password|auth)\w*=([^&{]+)|[/=]([\w-]{16,})`)
 
 func newClient(s site.Source) (c *client, err error) {
 	c = &client{Source: config.SourceOf(&s), source: s, headers: http.Header{"User-Agent": {"ems/" + version.String()}}}
@@ -75,11 +75,11 @@ func newClient(s site.Source) (c *client, err error) {
 			return nil, fmt.Errorf("%s %w: %w", Name(s), ErrNotSent, err)
 		}
 		c.headers.Set(name, cmp.Or(secret, strings.ReplaceAll(header.Text, "{token}", c.token)))
-		if value := c.headers.Get(name); secret != "" || keyInURL.MatchString(name+"=x") {
+		if value := c.headers.Get(name); secret != "" || keyInURL().MatchString(name+"=x") {
 			c.keepSecret(value[strings.LastIndexByte(value, ' ')+1:])
 		}
 	}
-	for _, m := range keyInURL.FindAllStringSubmatch(s.URL, -1) {
+	for _, m := range keyInURL().FindAllStringSubmatch(s.URL, -1) {
 		if m[2] != s.Layout.Column || m[2] == "" {
 			c.keepSecret(m[1] + m[2])
 		}

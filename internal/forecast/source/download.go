@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"example.com/ems/engine/site"
 	"example.com/ems/internal/config"
 	"example.com/ems/internal/forecast/series"
+	"example.com/ems/internal/lazy"
 	"example.com/ems/internal/walltime"
 	"example.com/ems/sdk/text"
 )
@@ -119,7 +119,7 @@ func (c *client) pages(ctx context.Context, from, to time.Time) (pages []string,
 	return pages, nil
 }
 
-var nextLink = regexp.MustCompile(`<([^>]*)>[^,<]*rel="?next"?`)
+var nextLink = lazy.Regexp(`<([^>]*)>[^,<]*rel="?next"?`)
 
 // nextPage returns the URL that an answer gives for the page after it, or "".
 func (c *client) nextPage(address, page, link string) (string, error) {
@@ -128,7 +128,7 @@ func (c *client) nextPage(address, page, link string) (string, error) {
 	if c.Next != "" {
 		paths = []string{c.Next}
 	}
-	if m := nextLink.FindStringSubmatch(link); m != nil {
+	if m := nextLink().FindStringSubmatch(link); m != nil {
 		next = m[1]
 	} else if next = firstText(page, paths...); next == "" || c.Next == "" && !strings.ContainsAny(next, "/?") {
 		return "", nil
@@ -161,11 +161,11 @@ func firstText(document string, paths ...string) string {
 	return ""
 }
 
-var xmlReason = regexp.MustCompile(`(?s)<Reason>.*?<text>([^<]*)</text>`)
+var xmlReason = lazy.Regexp(`(?s)<Reason>.*?<text>([^<]*)</text>`)
 
 // statedReason returns why an answer says that it has no data, or "".
 func statedReason(page string) string {
-	if m := xmlReason.FindStringSubmatch(page); m != nil {
+	if m := xmlReason().FindStringSubmatch(page); m != nil {
 		return m[1]
 	}
 	return firstText(page, "errors.0.message", "error.message", "error", "reason", "detail", "message.text", "message", "response_status.message")
