@@ -1,9 +1,9 @@
 # Keep a reserve in every battery for a power cut, and refill it from the grid.
 #
-# Off grid an inverter takes no power setpoint, so the reserve is free to be used then.
+# In a power cut the inverter takes no setpoint, so it can use the reserve.
 params:
   reserve: {default: 30%, min: 0%, max: 100%}  # the state of charge to keep
-  power: 2kW                                   # for each storage, to refill it; 0W leaves that to PV
+  power: 2kW                                   # the power to refill each storage with; with 0W, only PV refills it
 let:
   refills: power != 0W && not (site.on_generator ?? false)
 rules:

@@ -1,16 +1,16 @@
-# Fill a battery that asks for a full charge, or every few days, so that its BMS can balance the cells.
+# Charge a battery fully when it asks, or every few days, so that its BMS can balance the cells.
 #
 # The guard still stops at the storage's max_soc, so leave that at 100.
 params:
-  power: 2kW                                    # the least to charge each storage with, from the grid if need be
-  from: "00:00"                                 # when that may begin, in site time
-  to: "24:00"                                   # and when it must end
-  every: {default: 0d, min: 0d}                 # also fill a battery that has not been full for this long, such as 14d; 0d never does
-  full_soc: {default: 100%, min: 0%, max: 100%} # what counts as full for that
-  give_up: {default: 24h, min: 1s, max: 30d}    # free the battery after trying for this long, and raise an alarm
-  retry: {default: 3d, min: 0d}                 # how long to wait then
+  power: 2kW                                    # the minimum charging power of each storage, from the grid if necessary
+  from: "00:00"                                 # the time of day from which it may charge
+  to: "24:00"                                   # the time of day at which it stops charging
+  every: {default: 0d, min: 0d}                 # also charge a battery that has not been full for this long, such as 14d; 0d turns this off
+  full_soc: {default: 100%, min: 0%, max: 100%} # the state of charge that counts as full
+  give_up: {default: 24h, min: 1s, max: 30d}    # stop trying after this long, and raise an alarm
+  retry: {default: 3d, min: 0d}                 # the time to wait after giving up
 let:
-  # A battery that may not be filled would otherwise be kept from discharging for good.
+  # With a lower max_soc the battery never gets full, and would never discharge again.
   asked: battery.full_charge_request && storage.max_soc >= 100%
   due: every > 0d && storage.max_soc >= full_soc && since(battery.soc >= full_soc) >= every
   trying: running("keep the charge until the cells are balanced") || running("keep the charge until the battery is full")

@@ -1,8 +1,8 @@
-# Keep export under a limit: charge as much as it takes, and then turn PV down.
+# Keep export under a limit: first charge the batteries, and then curtail PV.
 #
 # Without PV under `curtail`, export rises again once the batteries are full.
 params:
-  limit: 0W  # the most to export
+  limit: 0W  # the maximum export
 rules:
   - name: stay under the export limit
     limit:

@@ -1,12 +1,12 @@
-# Charge a battery that asks for it, from the grid if need be, until it is safely above empty.
+# Charge a battery that asks for it, from the grid if necessary, until it is safely above empty.
 #
 # List it first, or under grid-operator-limit. A battery that has opened its relay, or
-# gone to sleep, is brought back where it has commands for that, as Pylontech's have.
+# gone to sleep, is switched on again if it has commands for that, as a Pylontech does.
 params:
-  power: 2kW                                     # for each storage; the guard holds it to what the BMS allows
-  until_soc: {default: 15%, min: 0%, max: 100%}  # once started, charge at least to here
+  power: 2kW                                     # the charging power of each storage, within the BMS's limit
+  until_soc: {default: 15%, min: 0%, max: 100%}  # once started, charge at least to this state of charge
   top_up: true                                   # also charge a battery that drains without asking, back to min_soc
-  drain: {default: 5%, min: 0%, max: 100%}       # once it is more than this under min_soc, or under half of it
+  drain: {default: 5%, min: 0%, max: 100%}       # top up at more than this below min_soc, or below half of min_soc
 let:
   asked: battery.force_charge
   recovered: battery.soc >= min(until_soc, storage.max_soc)
@@ -33,7 +33,7 @@ rules:
     set:
       inverter.dispatch_power: -abs(power)
 
-  # Standby losses go on at min_soc, and some BMSs never raise the flag.
+  # Standby losses continue at min_soc, and some BMSs never set force_charge.
   - name: top up a drained battery
     each: storage
     when: top_up && drained

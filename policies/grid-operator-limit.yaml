@@ -1,10 +1,10 @@
-# Cap charging while the grid operator's signal is on, and leave discharging free.
+# Limit charging while the grid operator's signal is on. Discharging is not limited.
 #
-# Tie the signal to a point, as in `with: {signal: relay.closed}`, or leave it for an
-# operator to switch. While it is unknown, the cap holds. List it first.
+# Set the signal to a point, as in `with: {signal: relay.closed}`, or leave it for an
+# operator to switch. While the signal is unknown, the cap applies. List it first.
 params:
   signal: false  # true while the operator restricts consumption
-  cap: 4.2kW     # the most that all storages together may charge with
+  cap: 4.2kW     # the maximum charging power of all storages together
 rules:
   - name: obey the grid operator
     when: signal

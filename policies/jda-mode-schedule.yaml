@@ -1,9 +1,9 @@
 # Switch every JDA inverter between two of its own modes by the time of day.
 #
-# It has those inverters all day, so policies below it do not reach them.
+# It controls those inverters all day, so policies below it have no effect on them.
 params:
   from: "22:00"          # when the window begins, in site time
-  to: "06:00"            # and when it ends
+  to: "06:00"            # when the window ends
   inside: battery_first  # the mode within the window
   outside: load_first    # the mode at other times, and on a generator
 rules:

@@ -1,9 +1,9 @@
 # Discharge as much as it takes to keep import under a peak.
 #
-# It also holds back any charging that the policies below it ask for. It does not
+# It also limits any charging that the policies below it ask for. It does not
 # refill the battery: follow it with self-consumption, time-of-use or backup-reserve.
 params:
-  peak: 50kW  # the most to import
+  peak: 50kW  # the maximum import
 rules:
   - name: stay under the peak
     limit:

@@ -2,9 +2,9 @@
 #
 # It needs a meter that gives grid_reactive_power, and an inverter that takes reactive_power.
 params:
-  factor: {default: 0.95, min: 0.5, max: 1}                     # cos phi
-  hold: {default: at_least, one_of: [at_least, inductive, capacitive]}  # at least that factor, or exactly that on one side
-  allowance: {default: 0var, min: 0var}                         # reactive power that at_least leaves alone at any load
+  factor: {default: 0.95, min: 0.5, max: 1}                     # the power factor, cos phi
+  hold: {default: at_least, one_of: [at_least, inductive, capacitive]}  # keep at least that factor, or hold exactly that factor on one side
+  allowance: {default: 0var, min: 0var}                         # with at_least, the reactive power that is always allowed
   over: {default: 1min, min: 1s}                                # the time over which active power is averaged
 let:
   active: mean(abs(site.grid_power), over) / 1W

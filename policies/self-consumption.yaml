@@ -2,7 +2,7 @@
 #
 # It always applies, so list it last.
 params:
-  target: 0W  # grid power to hold; a little above 0 avoids export, a little below avoids import
+  target: 0W  # the grid power to hold; a little above 0 avoids export, a little below avoids import
 rules:
   - name: cover the load
     set:

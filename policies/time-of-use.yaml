@@ -3,9 +3,9 @@
 # Follow it with self-consumption, which spends the charge. For a second window, list it twice.
 params:
   from: "22:00"                            # when the cheap hours begin, in site time
-  to: "06:00"                              # and when they end
-  power: 3kW                               # for each storage
-  soc: {default: 90%, min: 0%, max: 100%}  # charge up to here
+  to: "06:00"                              # when the cheap hours end
+  power: 3kW                               # the charging power of each storage
+  soc: {default: 90%, min: 0%, max: 100%}  # charge up to this state of charge
 let:
   cheap: between(from, to) && not (site.on_generator ?? false)
 rules:
@@ -15,7 +15,7 @@ rules:
       site.dispatch_power:
         max: 0W
 
-  # The gap of 2 % keeps a reading that wavers from starting it again.
+  # The gap of 2 % keeps a noisy reading from starting the charge again.
   - name: charge in the cheap hours
     each: storage
     when: cheap && battery.soc < min(soc, storage.max_soc) - 2%

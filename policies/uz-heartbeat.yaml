@@ -1,6 +1,6 @@
 # Feed the watchdog of every UZ battery, so that its BMS notices if this controller dies.
 #
-# The first beat arms the watchdog, and the BMS may keep it armed for good.
+# The first heartbeat enables the watchdog, and the BMS may keep it enabled permanently.
 rules:
   - name: feed the watchdog
     each: uzenergy

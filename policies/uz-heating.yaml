@@ -1,11 +1,11 @@
 # Warm a UZ battery's cells while there is power to charge them with.
 #
-# Cold cells take no charge. Forced heating stops when the rule lets go.
+# Cold cells cannot be charged. Forced heating stops when the rule stops.
 params:
   below: 5°C                      # start heating when the coldest cell is under this
-  until_temp: 10°C                # and stop here
+  until_temp: 10°C                # stop heating at this temperature
   min_pv: 500W                    # heat only with this much PV; 0W heats at any time
-  delay: {default: 10s, min: 0s}  # how long both must hold first
+  delay: {default: 10s, min: 0s}  # how long both conditions must be true before heating starts
 let:
   cold: device.cell_temp_min < below
   # A battery that asks for a forced charge cannot wait for the sun.

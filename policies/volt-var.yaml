@@ -1,16 +1,16 @@
-# Supply reactive power while the grid's voltage is low, and absorb it while that is high.
+# Supply reactive power while the grid's voltage is low, and absorb it while the voltage is high.
 #
 # It needs an inverter that takes reactive_power, and a storage with a max_power. Take the curve
 # from your grid operator. It does not replace a certified function in the inverter.
 params:
   voltage: site.grid_voltage_l1                     # the voltage to follow
-  nominal: {default: 230V, min: 1V}                 # what that should be
-  deadband: {default: 3%, min: 0%, max: 20%}        # no reactive power this near to nominal
-  ramp: {default: 4%, min: 0.1%, max: 20%}          # all of it this much further out
-  share: {default: 44%, min: 0%, max: 100%}         # all of it, as a share of each storage's max_power
+  nominal: {default: 230V, min: 1V}                 # the nominal voltage
+  deadband: {default: 3%, min: 0%, max: 20%}        # no reactive power within this distance from nominal
+  ramp: {default: 4%, min: 0.1%, max: 20%}          # reactive power reaches its maximum this far beyond the deadband
+  share: {default: 44%, min: 0%, max: 100%}         # the maximum reactive power, as a share of each storage's max_power
   over: {default: 10s, min: 1s}                     # the time over which the voltage is averaged
 let:
-  # Far under nominal there is no grid to support, and that must not stay in the mean.
+  # A voltage far below nominal is a power cut, and must not count in the mean.
   live: voltage > nominal / 2
   high: "100% * (mean(live ? voltage : nominal, over) / nominal - 1)"
   part: clamp((-high - deadband) / ramp, 0, 1) - clamp((high - deadband) / ramp, 0, 1)

@@ -2,7 +2,7 @@
 site:
   name: home
   timezone: Europe/Berlin
-  grid: {import_limit: 11kW}  # charging yields when the house needs the connection
+  grid: {import_limit: 11kW}  # charging is reduced when the house needs the power
 
 devices:
   alpha: {plugin: alphaess, link: "tcp://192.0.2.10:502"}

@@ -1,7 +1,7 @@
 # In the dark months, buy the morning's energy at the night rate.
 params:
-  morning_soc: 50%  # to have by six o'clock
-  power: 3kW        # to charge with
+  morning_soc: 50%  # the state of charge to reach by 06:00
+  power: 3kW        # the charging power
 let:
   cheap: now.month in [11, 12, 1, 2] && between("00:00", "06:00")
 rules:

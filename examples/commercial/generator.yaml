@@ -1,4 +1,4 @@
-# Keep a generator of 60 kW between 30 and 80 % of its rating. The battery takes the difference, and then PV gives way.
+# Keep a generator of 60 kW between 30 and 80 % of its rating. The battery takes the difference. If it cannot, PV is curtailed.
 params:
   least: {default: 18kW, min: 0W}
   most: {default: 48kW, min: 0W}

@@ -1,4 +1,4 @@
-# Pass the control room's limit on to the PV, for as long as it keeps coming.
+# Pass the control room's limit on to the PV, while it keeps arriving.
 rules:
   - name: limit PV for the control room
     when: known(market.pv_limit)

@@ -17,7 +17,7 @@ curtail:
   - {inverter: roof, max_power: 40kW}
 
 modbus_server:
-  listen: "127.0.0.1:1502"  # on a real site, its own address, and `clients`
+  listen: "127.0.0.1:1502"  # on a real site, use the controller's address and add `clients`
   outputs:
     site.soc: {address: 0, type: u16, scale: 0.1}
     site.fault: {address: 1, type: bool}

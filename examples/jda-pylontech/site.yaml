@@ -14,15 +14,15 @@ storage:
     max_power: 50kW
     capacity: 100kWh
     min_soc: 10%
-    fallback: idle  # the PCS may be blind to this BMS, so it never runs its own logic
+    fallback: idle  # the PCS may have no link to this BMS, so it must not run in its own mode
 
 policies:
   - use: force-charge
     with: {power: 10kW}
-  - file: warm-rack.yaml  # above peak-shaving: the cells come before the bill
+  - file: warm-rack.yaml  # above peak-shaving: protecting the cells has priority over cost
   - use: peak-shaving
     with: {peak: 60kW}
-  # Self-consumption may not spend what the next peak needs; peak-shaving, above, may.
+  # Keep a reserve for the next peak. Only peak-shaving, which is listed above, may use it.
   - use: backup-reserve
     with: {reserve: 40%, power: 10kW}
   - use: self-consumption

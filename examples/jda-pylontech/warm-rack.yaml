@@ -1,8 +1,8 @@
-# Work a warm rack gently, well before its BMS would step in.
+# Reduce the power of a warm rack, well before its BMS would limit it.
 params:
-  warm: 38°C   # at the hottest cell
-  cooled: 35°C # and back to full power here
-  power: 20kW  # in either direction meanwhile
+  warm: 38°C   # reduce the power when the hottest cell reaches this
+  cooled: 35°C # return to full power at this temperature
+  power: 20kW  # the reduced power, for charging and discharging
 rules:
   - name: go easy on a warm rack
     when: bms.cell_temp_max >= warm

@@ -1,6 +1,6 @@
-# What the shipped force-charge does with a power setpoint, done with a mode.
+# Charge an empty battery like force-charge, but with a mode instead of a power setpoint.
 params:
-  until_soc: 20%  # once started, charge at least to here
+  until_soc: 20%  # once started, charge at least to this state of charge
 rules:
   - name: charge a flat battery
     when: uz.force_charge
