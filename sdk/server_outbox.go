@@ -10,6 +10,9 @@ import (
 const (
 	// batchTime is how long a reading waits for the other devices of its round.
 	batchTime = 30 * time.Millisecond
+	// urgentGap is the least time between two urgent reports while a round lasts. The engine decides
+	// at each, so many limits that fall in one round would otherwise queue up behind decisions.
+	urgentGap = 20 * time.Millisecond
 	// heartbeatTime is a little over the usual poll, so that it seldom costs a message.
 	heartbeatTime = 1250 * time.Millisecond
 	// maxUnsent bounds the readings kept for an engine that takes none.
@@ -23,6 +26,7 @@ type outbox struct {
 	due        chan struct{}
 	batchTimer *time.Timer
 	heartbeat  *time.Timer
+	urgentAt   time.Time // when an urgent reading last left at once
 	closed     bool
 }
 
@@ -48,7 +52,12 @@ func (r *runner) post(reading *proto.Reading, at time.Time, urgent bool) {
 			}
 			r.slowAt, r.onceDue = time.Time{}, true
 		}
-	case urgent || s.awaited == 0:
+	case s.awaited == 0:
+		s.flush()
+	case urgent && time.Since(s.urgentAt) < urgentGap:
+		s.batchTimer.Reset(urgentGap - time.Since(s.urgentAt))
+	case urgent:
+		s.urgentAt = time.Now()
 		s.flush()
 	case len(s.unsent) == 1:
 		s.batchTimer.Reset(batchTime)
