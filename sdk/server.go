@@ -201,19 +201,12 @@ func (s *server) fallBack() bool {
 // devices keep their leases and fallbacks. A timeout of 0 stands for none.
 func (s *server) call(ctx context.Context, timeout time.Duration, method string, f func(context.Context) error) (err error) {
 	if timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, timeout)
-		defer cancel()
-		returned := make(chan struct{})
-		defer close(returned)
-		defer context.AfterFunc(ctx, func() {
-			select {
-			case <-returned:
-			case <-time.After(stuckAfter):
-				s.log.Error("the driver ignores its deadline; falling back and ending the plugin", "method", method)
-				s.end(fmt.Errorf("the driver's %s ignores its deadline", method))
-			}
-		})()
+		limited := newCallContext(ctx, timeout, func() {
+			s.log.Error("the driver ignores its deadline; falling back and ending the plugin", "method", method)
+			s.end(fmt.Errorf("the driver's %s ignores its deadline", method))
+		})
+		defer limited.finish()
+		ctx = limited
 	}
 	defer func() {
 		if p := recover(); p != nil {

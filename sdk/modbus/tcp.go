@@ -8,11 +8,12 @@ import (
 	"slices"
 	"time"
 
+	"example.com/ems/sdk"
 	"example.com/ems/sdk/modbus/internal/wire"
 )
 
 // tcpTransport tells replies apart by transaction id, so a late one is skipped
-// and a caller may leave at any time.
+// and a caller may leave before its own has come.
 type tcpTransport struct {
 	bus *bus
 	id  uint16
@@ -23,6 +24,10 @@ type tcpTransport struct {
 	misses int // timeouts since the last frame
 	watch  watch
 }
+
+// promptReply is how long a poll's request waits for its reply before it sets a watch, which costs more
+// than the exchange itself. Other requests are cancelled to make way for a stop, so they set theirs at once.
+const promptReply = 100 * time.Millisecond
 
 // A watch interrupts a stream's Read when a context ends. It outlasts its
 // request, since the others of a poll come with the same context.
@@ -108,8 +113,12 @@ func (t *tcpTransport) timedOut(ctx context.Context, l Link, deadline time.Time)
 
 func (t *tcpTransport) receive(ctx context.Context, c *Client, request []byte, deadline time.Time) ([]byte, error) {
 	s := t.bus.stream
-	t.watch.set(ctx, s)
-	if err := readUntil(ctx, s, deadline); err != nil {
+	unwatched := time.Now().Add(promptReply)
+	if deadline.Before(unwatched) || sdk.PriorityOf(ctx) != sdk.Polling {
+		t.watch.set(ctx, s)
+		unwatched = deadline
+	}
+	if err := readUntil(ctx, s, unwatched); err != nil {
 		return nil, err
 	}
 	for {
@@ -119,7 +128,8 @@ func (t *tcpTransport) receive(ctx context.Context, c *Client, request []byte, d
 		n, err := s.Read(t.in[t.filled:])
 		t.filled += n
 		if errors.Is(err, os.ErrDeadlineExceeded) && ctx.Err() == nil && time.Now().Before(deadline) {
-			// An earlier caller's cancellation came late.
+			// The reply is not prompt, or an earlier caller's cancellation came late.
+			t.watch.set(ctx, s)
 			err = readUntil(ctx, s, deadline)
 		}
 		if err != nil {
