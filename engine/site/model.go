@@ -48,21 +48,28 @@ func (r *report) add(name string, c slot) *slot {
 		r.places[name] = i
 	}
 	if i >= len(r.slots) {
-		r.slots = append(r.slots, make([]slot, len(r.places)-len(r.slots))...)
+		// append would leave up to as much again to spare, in each device of a large site.
+		n := len(r.places)
+		if n > cap(r.slots) {
+			r.slots = append(make([]slot, 0, n+n/16), r.slots...)
+		}
+		r.slots = r.slots[:n]
 	}
 	r.slots[i] = c
 	return &r.slots[i]
 }
 
+// A slot has first what every look at it needs, so that this lies in one line of the processor's cache.
 type slot struct {
 	value    sdk.Value
-	at       time.Time // when it was read, unless polled
-	life     time.Duration
-	possible *sdk.Range
 	polled   bool // it is as fresh as the device's last poll
 	inverted bool
 	shadows  bool // it has a standard name, but is the plugin's own
 	used     bool
+
+	at       time.Time // when it was read, unless polled
+	life     time.Duration
+	possible *sdk.Range
 }
 
 type battery struct {
