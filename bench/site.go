@@ -68,7 +68,7 @@ func (s *site) play(second int) {
 	}
 }
 
-// learnPolls has each driver poll once, so that the baselines make the very same requests.
+// learnPolls has each driver poll until it has settled on its requests, so that the baselines make the very same.
 func learnPolls(ctx context.Context) (polls plan.Plan, err error) {
 	r := rig.Pairs(sim.Config{}, 1)
 	defer r.Close()
@@ -87,6 +87,10 @@ func learnPoll(ctx context.Context, r *rig.Rig, d *rig.Device, driver sdk.Driver
 		return nil, fmt.Errorf("opening the simulated %s: %w", d.Name, err)
 	}
 	defer device.Close()
-	_, err = device.Read(ctx)
+	const polls = 3
+	for i := 0; i < polls && err == nil; i++ {
+		reads = nil
+		_, err = device.Read(ctx)
+	}
 	return reads, err
 }

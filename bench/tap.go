@@ -89,7 +89,7 @@ func (p *pair) count(request modbustest.Request, first plan.Read, polled *time.T
 		return
 	}
 	p.seen.reads++
-	if readOf(request) == first {
+	if request.Function == first.Function && request.Address == first.Address {
 		if !polled.IsZero() && time.Since(*polled) > latePoll {
 			p.seen.latePolls++
 		}

@@ -53,6 +53,13 @@ type Notifier interface {
 	Changed() <-chan struct{}
 }
 
+// A Recycler is a Device that keeps no sample that its Read has returned. The SDK
+// then empties each for a later poll of a register map, which spares a large site much garbage.
+type Recycler interface {
+	// RecycleSamples only marks the type, and is never called.
+	RecycleSamples()
+}
+
 // ErrReopen asks the SDK to close the device and open it again, when an error
 // from Read wraps it. The modbus and can packages reconnect by themselves.
 var ErrReopen = errors.New("the device must be opened again")

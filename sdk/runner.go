@@ -193,6 +193,10 @@ func (r *runner) poll() {
 	r.tried = true
 	if err == nil {
 		r.accept(sample, start)
+		if _, ok := r.device.(Recycler); ok && sample != nil {
+			clear(sample)
+			wire.Samples.Put(sample)
+		}
 	} else if r.alive.Err() == nil {
 		r.failures++
 		r.post(&proto.Reading{Error: wire.ErrorText(err), Writes: r.writeCounts()}, start, false)

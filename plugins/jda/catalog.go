@@ -27,7 +27,7 @@ var allRegisters = sync.OnceValue(func() *regmap.Map {
 		}
 		joined = append(joined, rows...)
 	}
-	return regmap.MustLoad("maps/*.csv", joined, regmap.Options{MaxGap: 22, WriteSingly: true, Settle: settle})
+	return regmap.MustLoad("maps/*.csv", joined, regmap.Options{MaxGap: 22, AnyGap: true, WriteSingly: true, Settle: settle})
 })
 
 func (o options) registers() *regmap.Map { return allRegisters().Select(o.family, o.faultLog) }
@@ -60,9 +60,10 @@ func points(o options) []sdk.Point {
 	key := fmt.Sprintf("%+v", o)
 	list, ok := pointLists.Load(key)
 	if !ok {
-		list, _ = pointLists.LoadOrStore(key, slices.Clip(listPoints(o)))
+		// All devices of a site are opened at one moment, and only the first may make the list.
+		list, _ = pointLists.LoadOrStore(key, sync.OnceValue(func() []sdk.Point { return slices.Clip(listPoints(o)) }))
 	}
-	return list.([]sdk.Point)
+	return list.(func() []sdk.Point)()
 }
 
 func listPoints(o options) []sdk.Point {

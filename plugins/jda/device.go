@@ -107,8 +107,9 @@ func (d *device) poll(ctx context.Context) (sdk.Sample, error) {
 	if err := d.readClock(sample); err != nil {
 		return nil, err
 	}
-	m, mismatch := d.options.identify(int(wordOf(sample["dtc"])))
-	v.sample, v.rated, v.mismatch = sample, cmp.Or(d.options.ratedPower, min(m.rated, maxSetpoint)), mismatch
+	v.dtc = int(wordOf(sample["dtc"]))
+	m, mismatch := d.options.identify(v.dtc)
+	v.rated, v.mismatch = cmp.Or(d.options.ratedPower, min(m.rated, maxSetpoint)), mismatch
 	outOfRange := d.options.dropImpossible(sample, m.rated)
 	if v.flows, err = d.measure(ctx, sample); err != nil {
 		return nil, err
@@ -137,9 +138,13 @@ func (d *device) poll(ctx context.Context) (sdk.Sample, error) {
 		}
 	}
 	sample["alarms"] = sdk.NamesValue(slices.Compact(slices.Sorted(slices.Values(alarms)))...)
+	v.onGrid, v.metered = is(sample["running_state"], "on_grid"), sample["grid_power"].Known()
 	d.view.Store(v)
 	return sample, nil
 }
+
+// RecycleSamples implements [sdk.Recycler].
+func (*device) RecycleSamples() {}
 
 func (d *device) faultTable(m model) string {
 	if m.family != d.options.family {
@@ -195,6 +200,11 @@ func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
 func (d *device) lock(ctx context.Context) error {
 	select {
 	case d.commanding <- struct{}{}:
+		return nil // asking for ctx.Done costs more than a renewal does
+	default:
+	}
+	select {
+	case d.commanding <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
@@ -206,7 +216,7 @@ func (d *device) unlock() { <-d.commanding }
 // identify returns the model, and an error unless it is of the configured family.
 func (d *device) identify(ctx context.Context) (model, error) {
 	if v := d.view.Load(); v != nil {
-		return d.options.identify(int(wordOf(v.sample["dtc"])))
+		return d.options.identify(v.dtc)
 	}
 	dtc, err := d.registers.Get(ctx, "dtc")
 	if err != nil {

@@ -24,7 +24,9 @@ const (
 // A view is what one poll showed.
 type view struct {
 	at       time.Time
-	sample   sdk.Sample
+	dtc      int
+	onGrid   bool
+	metered  bool // grid_power is known
 	flows    flows
 	rated    float64
 	mismatch error
@@ -64,7 +66,7 @@ func (c *controller) observe(v *view) {
 
 	// Power is held against the setpoint that the inverter shows, whoever gave it.
 	shown, ordered := c.ems.shown()
-	if !c.powered || !ordered || !is(v.sample["running_state"], "on_grid") || !v.flows.known {
+	if !c.powered || !ordered || !v.onGrid || !v.flows.known {
 		c.tracking.allow(v.at, v.flows.dc())
 	}
 	var unfollowed, mirrored bool
@@ -184,10 +186,11 @@ func (c *controller) abandon(ctx context.Context) error {
 // alarms may be called while a command is under way.
 func (c *controller) alarms() []string {
 	names := append(c.rival.Alarms(), c.curtailer.alarms()...)
-	for name, active := range map[string]*atomic.Bool{"power_not_following": &c.unfollowed, "pv_not_passed_on": &c.holdsPV} {
-		if active.Load() {
-			names = append(names, name)
-		}
+	if c.unfollowed.Load() {
+		names = append(names, "power_not_following")
+	}
+	if c.holdsPV.Load() {
+		names = append(names, "pv_not_passed_on")
 	}
 	return names
 }

@@ -62,7 +62,7 @@ func (d *device) Fetch(ctx context.Context, names []string) (sdk.Sample, error) 
 		sample[name] = d.showSetting(name, v)
 	}
 	// Without a bypass cabinet the grid port reads 0, which would pass for an idle connection.
-	if v := d.view.Load(); v != nil && !v.sample["grid_power"].Known() {
+	if v := d.view.Load(); v != nil && !v.metered {
 		for _, name := range []string{"grid_current_l1", "grid_current_l2", "grid_current_l3", "grid_reactive_power"} {
 			if _, asked := sample[name]; asked {
 				sample[name] = sdk.Value{}

@@ -50,6 +50,9 @@ func (d *device) Read(ctx context.Context) (sdk.Sample, error) {
 	return sample, nil
 }
 
+// RecycleSamples implements [sdk.Recycler].
+func (*device) RecycleSamples() {}
+
 // dischargeLimit takes either sign, as 3.4 allows. A negative number that lacks
 // its high word, such as 0x0000FF9C, would pass for hundreds of amperes.
 func dischargeLimit(signed sdk.Value) sdk.Value {

@@ -39,6 +39,7 @@ type Device struct {
 	known   refusals
 	misses  map[Span]int // silences in a row, for each request that has been answered
 	probes  int
+	speed   linkSpeed
 	watches []watch
 }
 
@@ -74,7 +75,7 @@ func (d *Device) Read(ctx context.Context) (sdk.Sample, error) {
 		again = []Span{p.pieces[0].Span}
 	}
 	at := time.Now()
-	r, err := d.run(ctx, p, nil, again)
+	r, err := d.poll(ctx, p, again)
 	switch {
 	case err != nil:
 		return nil, err
@@ -82,7 +83,8 @@ func (d *Device) Read(ctx context.Context) (sdk.Sample, error) {
 		return nil, fmt.Errorf("%s refuses every register that is polled, from %s %d on; check the unit id, and that the map fits the device",
 			d.client.Link(), p.pieces[0].Table, p.pieces[0].Address)
 	}
-	sample := r.sample(false)
+	sample, _ := wire.Samples.Get().(sdk.Sample)
+	sample = r.sample(sample, false)
 	if v, polled := sample["battery_voltage"]; polled && !v.Known() && r.outOfRange("battery_voltage") {
 		sample[wire.ImpossibleVoltage] = sdk.BoolValue(true)
 	}
@@ -147,7 +149,7 @@ func (d *Device) fetch(ctx context.Context, members []member) (sdk.Sample, error
 	}
 	p := d.plan(members)
 	r, err := d.run(ctx, p, members, d.due(p, math.MaxInt))
-	return r.sample(err != nil), err
+	return r.sample(nil, err != nil), err
 }
 
 // run carries out p, the plan for members, after trying some refused pieces again.
@@ -157,7 +159,7 @@ func (d *Device) run(ctx context.Context, p *plan, members []member, again []Spa
 	if changed {
 		p = d.plan(members)
 	}
-	r := reading{p, make([]uint16, p.size), make([]bool, len(p.pieces))}
+	r := newReading(p)
 	for i := 0; i < len(p.requests) && err == nil; i++ {
 		_, err = d.read(ctx, r, p.requests[i])
 	}

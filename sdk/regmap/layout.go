@@ -14,6 +14,8 @@ type layout struct {
 	entries []*entry
 	byName  map[string]*entry
 	poll    *plan // for a device that has refused nothing
+	// widePoll is poll for a quick link. It is nil without [Options.AnyGap].
+	widePoll *plan
 
 	inverter *inverter // nil unless the map has `charge`
 	limit    []*row    // nil unless it has production_limit

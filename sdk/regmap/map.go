@@ -28,6 +28,9 @@ type Options struct {
 	MaxGap int
 	// Safe lists spans within which a read may cross any gap.
 	Safe []Span
+	// AnyGap says that the device answers reads across any gap. A poll then makes as few
+	// requests as it can, while a tcp:// link proves too quick to end in a slow serial line.
+	AnyGap bool
 	// WriteMultiple writes even one register with function 0x10, and one coil with 0x0F.
 	WriteMultiple bool
 	// WriteSingly gives each row that carries out dispatch_power a request of its own.
@@ -44,6 +47,14 @@ type Span struct {
 }
 
 func (s Span) end() int { return s.Address + s.Words }
+
+// registers returns the length of the data in a reply, in words.
+func (s Span) registers() int {
+	if isBit(s.Table) {
+		return (s.Words + 15) / 16
+	}
+	return s.Words
+}
 
 // A Map is a checked register map. It is safe for concurrent use.
 type Map struct {
@@ -93,6 +104,11 @@ func newMap(rows []*row, o Options) *Map {
 	return &Map{rows: rows, options: o, selected: map[string]*Map{}, layout: sync.OnceValue(func() *layout {
 		l := newLayout(pick(rows, nil), &mistakes{})
 		l.poll = newPlan(l.fastMembers(), o, &refusals{})
+		if o.AnyGap {
+			wide := o
+			wide.MaxGap = maxWords
+			l.widePoll = newPlan(l.fastMembers(), wide, &refusals{})
+		}
 		return l
 	})}
 }
@@ -184,10 +200,7 @@ func (m *Map) MaxPoll() (shortest time.Duration) {
 func (m *Map) PollTime(link modbus.Link) time.Duration {
 	var words []int
 	for _, r := range m.layout().poll.requests {
-		if isBit(r.Table) {
-			r.Words = (r.Words + 15) / 16
-		}
-		words = append(words, r.Words)
+		words = append(words, r.registers())
 	}
 	return link.ReadTime(words...)
 }

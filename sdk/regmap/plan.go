@@ -99,10 +99,26 @@ type reading struct {
 	got   []bool // by piece
 }
 
-// sample leaves out what was not read if cutShort, and otherwise gives it as unknown.
-func (r reading) sample(cutShort bool) sdk.Sample {
-	const spare = 16 // for the points that a driver derives
-	sample := make(sdk.Sample, len(r.targets)+spare)
+func newReading(p *plan) reading {
+	return reading{p, make([]uint16, p.size), make([]bool, len(p.pieces))}
+}
+
+// take notes the reply to a request.
+func (r reading) take(asked request, words []uint16) {
+	for i := asked.from; i < asked.to; i++ {
+		p := r.pieces[i]
+		copy(r.words[p.offset:p.offset+p.Words], words[p.Address-asked.Address:])
+		r.got[i] = true
+	}
+}
+
+// sample fills an empty sample, or a new one for nil. It leaves out what was not
+// read if cutShort, and otherwise gives it as unknown.
+func (r reading) sample(sample sdk.Sample, cutShort bool) sdk.Sample {
+	if sample == nil {
+		const spare = 16 // for the points that a driver derives
+		sample = make(sdk.Sample, len(r.targets)+spare)
+	}
 	for i := range r.targets {
 		if v := r.value(&r.targets[i]); v.Known() || !cutShort {
 			sample[r.targets[i].name] = v

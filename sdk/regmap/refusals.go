@@ -101,6 +101,9 @@ func (d *Device) plan(members []member) *plan {
 		return d.layout.poll
 	case known.poll == nil:
 		known.poll = newPlan(d.layout.fastMembers(), d.options, known)
+		if slices.Equal(known.poll.requests, d.layout.poll.requests) {
+			known.poll = d.layout.poll // which all devices share
+		}
 	}
 	return known.poll
 }
@@ -153,11 +156,7 @@ func (d *Device) read(ctx context.Context, into reading, r request) (refused boo
 	}
 	switch {
 	case err == nil:
-		for i := r.from; i < r.to; i++ {
-			p := into.pieces[i]
-			copy(into.words[p.offset:p.offset+p.Words], words[p.Address-r.Address:])
-			into.got[i] = true
-		}
+		into.take(r, words)
 		return false, nil
 	case !isRefusal(err) && (!ignored || !isSilence(err)):
 		return false, err

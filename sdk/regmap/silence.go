@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sort"
+	"time"
 
 	"example.com/ems/sdk/modbus"
 )
@@ -18,9 +19,13 @@ func isSilence(err error) bool {
 
 // ask makes one request, and keeps count of the silences that it meets.
 func (d *Device) ask(ctx context.Context, s Span, words []uint16) error {
+	at := time.Now()
 	err := d.client.ReadInto(ctx, s.Table, uint16(s.Address), words)
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if err == nil {
+		d.speed.answered(s, at)
+	}
 	if misses, answered := d.misses[s]; err == nil && (misses > 0 || !answered) {
 		d.misses[s] = 0
 	} else if answered && isSilence(err) {

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"strings"
+	"sync"
 
 	"example.com/ems/sdk/proto"
 )
@@ -28,6 +29,9 @@ func Encode[V Value](point string, v V) *proto.Value {
 	}
 	return encoded
 }
+
+// Samples holds empty sdk.Samples, which the SDK has had from a Recycler, for register maps to fill.
+var Samples sync.Pool
 
 // A Decoder holds the constructors of a value.
 type Decoder[V Value] struct {
