@@ -24,39 +24,69 @@ type Model struct {
 
 // A report is one device's part of the model.
 type report struct {
-	// places indexes slots. The devices of a plugin share it, which keeps a
-	// large site's model small enough for the processor's cache.
-	places map[string]int
-	slots  []slot    // in use from the start for each standard point on offer
+	*table
+	row    int       // in the table's columns
+	slots  []slot    // of the points that have no column
 	heard  time.Time // the last successful poll
 	missed []string  // the fast points that this poll left out
 }
 
+// A table says where the devices of one plugin have their slots. A slot is in use from
+// the start for each standard point on offer.
+type table struct {
+	places map[string]*place
+	rows   int
+	others int // places without a column
+}
+
+// A place is a column for a standard name, and otherwise an index of each report's own slots. A
+// decision reads the standard points of one device after another. At hundreds of
+// devices it would spend a third of its time waiting for memory, if they did not lie side by side.
+type place struct {
+	column []slot
+	index  int
+}
+
 // find returns nil for a point that has no slot in use.
-func (r *report) find(name string) *slot {
-	if i, ok := r.places[name]; ok && i < len(r.slots) && r.slots[i].used {
-		return &r.slots[i]
+func (r *report) find(name string) (c *slot) {
+	switch p := r.places[name]; {
+	case p == nil:
+	case p.column != nil:
+		c = &p.column[r.row]
+	case p.index < len(r.slots):
+		c = &r.slots[p.index]
 	}
-	return nil
+	if c == nil || !c.used {
+		return nil
+	}
+	return c
 }
 
 // add may move the other slots.
 func (r *report) add(name string, c slot) *slot {
-	i, ok := r.places[name]
-	if !ok {
-		i = len(r.places)
-		r.places[name] = i
+	p := r.places[name]
+	if p == nil {
+		p = &place{index: r.others}
+		if _, standard := sdk.Standard(name); standard {
+			p.column = make([]slot, r.rows)
+		} else {
+			r.others++
+		}
+		r.places[name] = p
 	}
-	if i >= len(r.slots) {
+	if p.column != nil {
+		p.column[r.row] = c
+		return &p.column[r.row]
+	}
+	if n := r.others; p.index >= len(r.slots) {
 		// append would leave up to as much again to spare, in each device of a large site.
-		n := len(r.places)
 		if n > cap(r.slots) {
 			r.slots = append(make([]slot, 0, n+n/16), r.slots...)
 		}
 		r.slots = r.slots[:n]
 	}
-	r.slots[i] = c
-	return &r.slots[i]
+	r.slots[p.index] = c
+	return &r.slots[p.index]
 }
 
 // A slot has first what every look at it needs, so that this lies in one line of the processor's cache.
@@ -80,13 +110,17 @@ type battery struct {
 // NewModel returns a model of s in which everything is unknown.
 func NewModel(s *Site) *Model {
 	m := &Model{site: s, devices: make([]report, len(s.Devices)), reported: slices.Collect(s.points)}
-	places := map[string]map[string]int{} // by plugin
+	tables := map[string]*table{} // by plugin
 	for _, d := range s.Devices {
-		if places[d.Plugin] == nil {
-			places[d.Plugin] = map[string]int{}
+		if tables[d.Plugin] == nil {
+			tables[d.Plugin] = &table{places: map[string]*place{}}
 		}
+		t := tables[d.Plugin]
+		m.devices[d.Index] = report{table: t, row: t.rows}
+		t.rows++
+	}
+	for _, d := range s.Devices {
 		r := &m.devices[d.Index]
-		r.places = places[d.Plugin]
 		for _, p := range d.Catalog.Points {
 			if p.IsStandard() {
 				r.add(p.Name, newSlot(d, p))
