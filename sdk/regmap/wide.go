@@ -20,6 +20,16 @@ const (
 type linkSpeed struct {
 	quick  bool
 	barred time.Time // until then, no reply counts as quick
+	pause  time.Duration
+}
+
+// bar goes back to short reads: briefly at first, since a busy moment may be the cause, and at last for an hour.
+func (s *linkSpeed) bar() {
+	if time.Since(s.barred) > rarestRetry {
+		s.pause = time.Second
+	}
+	s.pause = min(4*s.pause, rarestRetry)
+	s.quick, s.barred = false, time.Now().Add(s.pause)
 }
 
 // answered takes a request that was made at the given time, and has just got its reply.
@@ -40,7 +50,7 @@ func (d *Device) poll(ctx context.Context, p *plan, again []Span) (reading, erro
 	// The gaps or the length may be at fault, and short reads cope better with any other failure.
 	if err != nil || time.Since(at) > time.Duration(wide.registers())*slowWord {
 		d.mu.Lock()
-		d.speed = linkSpeed{barred: time.Now().Add(rarestRetry)}
+		d.speed.bar()
 		d.mu.Unlock()
 	}
 	if isRefusal(err) {

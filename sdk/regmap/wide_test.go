@@ -1,6 +1,7 @@
 package regmap_test
 
 import (
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -53,22 +54,23 @@ func TestARefusedLongReadCostsNoPoll(t *testing.T) {
 		r := newQuickRig(t)
 		r.hook = func(q modbustest.Request) error { return map[bool]error{true: modbus.IllegalAddress}[q.Count > 3] }
 		r.wantPolls(1, longRead+" "+shortReads)
-		r.wantPolls(10, shortReads)
+		r.wantPolls(4, shortReads)
 	})
 }
 
-func TestAnUnansweredLongReadFailsOnePollAnHour(t *testing.T) {
+func TestAnUnansweredLongReadIsTriedEverMoreRarely(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newQuickRig(t)
 		r.hook = func(q modbustest.Request) error { return map[bool]error{true: modbus.GatewayNoReply}[q.Count > 3] }
-		for range 2 {
-			if sample, err := r.Read(t.Context()); err == nil {
-				t.Fatalf("read %v", sample)
+		var failed []int
+		for second := range 9000 {
+			if _, err := r.Read(t.Context()); err != nil {
+				failed = append(failed, second)
 			}
-			r.wantAsked(longRead)
-			r.wantPolls(10, shortReads)
-			time.Sleep(time.Hour)
-			r.wantPolls(1, shortReads)
+			time.Sleep(time.Second)
+		}
+		if !slices.Equal(failed, []int{0, 5, 22, 87, 344, 1369, 4970, 8571}) {
+			t.Errorf("polls failed in the seconds %d", failed)
 		}
 	})
 }
