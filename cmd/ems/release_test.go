@@ -88,6 +88,10 @@ func TestReleasedPluginsServeTodaysEngine(t *testing.T) {
 	t.Parallel()
 	s := newLiveSite(t, "pylontech", "uzenergy", "alphaess")
 	s.bin = withReleasedPlugins(t)
+	mustWarn := "ems-plugin-jda (version devel) is used instead of the jda plugin that is built into ems"
+	if out := mustSay(t, s.bin, "", "check", release(t, "plugins/jda/example.yaml")); !strings.Contains(out, mustWarn) {
+		t.Errorf("nothing tells of the old plugin:\n%s", out)
+	}
 	examples, _ := filepath.Glob(release(t, "plugins/*/example.yaml"))
 	for _, example := range examples {
 		mustSay(t, s.bin, "", "check", example)

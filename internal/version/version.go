@@ -9,7 +9,8 @@ import (
 	"runtime/debug"
 )
 
-const unnamed = "devel"
+// Unnamed is the version of a build that has neither a tag nor a commit recorded.
+const Unnamed = "devel"
 
 // stamp is set by the linker in a build made by make.
 var stamp string
@@ -22,24 +23,24 @@ func String() string {
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}
-	return unnamed
+	return Unnamed
 }
 
 // Exact is String, with the start of the binary's SHA-256 if the build has no
 // name. It reads the whole binary, so it is only for someone who asks.
 func Exact() string {
-	if name := String(); name != unnamed {
+	if name := String(); name != Unnamed {
 		return name
 	}
 	path, _ := os.Executable() // "" does not open
 	file, err := os.Open(path)
 	if err != nil {
-		return unnamed
+		return Unnamed
 	}
 	defer file.Close()
 	sum := sha256.New()
 	if _, err := io.Copy(sum, file); err != nil {
-		return unnamed
+		return Unnamed
 	}
-	return fmt.Sprintf("%s+sha256.%x", unnamed, sum.Sum(nil)[:6])
+	return fmt.Sprintf("%s+sha256.%x", Unnamed, sum.Sum(nil)[:6])
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"example.com/ems/engine/site"
+	"example.com/ems/internal/version"
 	"example.com/ems/sdk/client"
 )
 
@@ -44,7 +45,7 @@ func Take(ctx context.Context, dir string, pins map[string]string) []Plugin {
 	plugins, used := []Plugin{}, map[string]string{}
 	for _, binary := range client.Installed(dir) {
 		p := Plugin{Name: binary.Name, Path: fileOf(binary.Path), BuiltIn: client.IsBuiltIn(binary.Path)}
-		p.Version = versionOf(p.Path)
+		p.Version = versionOf(binary.Path)
 		p.SHA256, _ = client.Checksum(binary.Path) // a file that cannot be read may still run
 		if first, hidden := used[p.Name]; hidden {
 			p.Problem = fmt.Sprintf("%s is not used, because %s comes first", p, first)
@@ -85,9 +86,10 @@ func Leftovers(s *site.Site) (warnings []string) {
 			!slices.ContainsFunc(s.Plugged(), func(d *site.Device) bool { return d.Plugin == name }) {
 			continue
 		}
-		if version := versionOf(used); version == "" || version != versionOf(fileOf(binary.Path)) {
+		// Two builds without a name may differ.
+		if other := cmp.Or(versionOf(used), "unknown"); other != version.String() || other == version.Unnamed {
 			warnings = append(warnings, fmt.Sprintf("%s (version %s) is used instead of the %s plugin that is built into ems; "+
-				"delete the file if it is left from an earlier version, or pin it to keep it", used, cmp.Or(version, "unknown"), name))
+				"delete the file if it is left from an earlier version, or pin it to keep it", used, other, name))
 		}
 	}
 	return warnings
@@ -97,6 +99,9 @@ func Leftovers(s *site.Site) (warnings []string) {
 var stamped = regexp.MustCompile(`(?i)-X[ =]'?\S*version\S*=([^\s']+)`)
 
 func versionOf(path string) string {
+	if client.IsBuiltIn(path) {
+		return version.String() // -trimpath keeps the linker's flags out of the build information
+	}
 	info, err := buildinfo.ReadFile(path)
 	if err != nil {
 		return ""
