@@ -106,7 +106,7 @@ func (e *Engine) CheckWrite(device *site.Device, command sdk.Command, confirmed 
 	case point.Class == sdk.Service && !confirmed:
 		return fmt.Errorf("%s is a service point, and a wrong write can damage equipment; repeat with --confirm", ref)
 	case point.NeedsLease():
-		return fmt.Errorf("%s is held only by the daemon, under its guard; start `ems run` first", ref)
+		return fmt.Errorf("%s can be set only through the daemon, so that the guard applies; start `ems run` first", ref)
 	}
 	return nil
 }
@@ -132,9 +132,9 @@ func (e *Engine) CheckOverride(target site.Ref, value sdk.Value) error {
 	case target.Point != "dispatch_power" && target.Point != "mode":
 		return nil
 	case storage == nil:
-		return fmt.Errorf("%s is taken only by an inverter listed under `storage` in the site file", target)
+		return fmt.Errorf("%s can be set only on an inverter listed under `storage` in the site file", target)
 	case target.Point == "dispatch_power" && !storage.Dispatch:
-		return fmt.Errorf("%s has `dispatch: false`, so it takes only a mode", target.Device.Name)
+		return fmt.Errorf("%s has `dispatch: false`, so only its mode can be set", target.Device.Name)
 	}
 	return nil
 }

@@ -77,12 +77,12 @@ func refusal(snap *site.Snapshot, decision *Decision, action site.Ref) string {
 		return ""
 	}
 	if !guard.Resting(snap, battery) {
-		return "a battery is put to sleep only at measured zero power"
+		return "a battery can sleep only while its measured power is 0 W"
 	}
 	for i, storage := range snap.Site().Storages {
 		if slices.Contains(storage.Batteries, battery) && i < len(decision.Commands) {
 			if setpoint, _ := decision.Commands[i].Sent.Number(); setpoint != 0 {
-				return storage.Inverter.Name + " is ordered to draw on it"
+				return storage.Inverter.Name + " has a setpoint that uses this battery"
 			}
 		}
 	}

@@ -35,7 +35,7 @@ func (d *Decider) recordStorages(decision *Decision, outcomes []dispatch.Outcome
 		}
 		if stopAll && !storage.Dispatch {
 			decision.Alarms = append(decision.Alarms, Alarm{
-				Source: storage.Inverter.Name, Name: "cannot_stop", Message: "it takes no setpoint, so stop all does not hold it at 0 W",
+				Source: storage.Inverter.Name, Name: "cannot_stop", Message: "it accepts no setpoint, so stop all cannot hold it at 0 W",
 			})
 		}
 	}

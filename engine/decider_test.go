@@ -120,7 +120,7 @@ func TestDecisionSaysWhy(t *testing.T) {
 	decision := d.run(1)
 	c := decision.Commands[0]
 	for _, pair := range [][2]any{
-		{c, `a.dispatch_power = -3 kW, by "fill" (p.yaml:4), which asks a.dispatch_power = -5 kW; limited by: the limit "cap"`},
+		{c, `a.dispatch_power = -3 kW, by "fill" (p.yaml:4), which asks for a.dispatch_power = -5 kW; limited by: the limit "cap"`},
 		{c.Read, "[a.soc = 50 %]"},
 		{c.Beat, `["late" (p.yaml:5)]`},
 		{decision.Commands[1], "b.dispatch_power = 0 W, by fallback"},

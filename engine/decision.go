@@ -19,7 +19,7 @@ type Decision struct {
 	Alarms    []Alarm      `json:"alarms,omitempty"`
 	Timers    []Timer      `json:"timers,omitempty"`
 	Spans     []Span       `json:"spans,omitempty"`
-	// Curtailing is site.curtailing: PV is being held back.
+	// Curtailing is site.curtailing: PV is being curtailed.
 	Curtailing bool    `json:"curtailing,omitempty"`
 	Alarming   []*Rule `json:"-"` // the rules that raise an alarm
 
@@ -123,14 +123,14 @@ func (c Command) String() string {
 	case c.Sent.Known():
 		line += " = " + format(c.Sent, c.Unit)
 	default:
-		line = c.Device + " runs its own logic"
+		line = c.Device + " runs in its own mode"
 	}
 	line += ", by " + c.Rule.String()
 	if c.Asked.Known() && (c.Asked != c.Sent || c.Target != c.Device+"."+c.Point) {
-		line += ", which asks " + c.Target + " = " + format(c.Asked, c.Unit)
+		line += ", which asks for " + c.Target + " = " + format(c.Asked, c.Unit)
 	}
 	if c.TakenOverFor != "" {
-		line += "; taken over from its own logic because of: " + c.TakenOverFor
+		line += "; taken out of its own mode because of: " + c.TakenOverFor
 	}
 	if c.LimitedBy != "" && c.LimitedBy != c.TakenOverFor {
 		line += "; limited by: " + c.LimitedBy

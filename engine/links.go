@@ -161,7 +161,7 @@ func (e *Engine) appendAlarms(alarms []Alarm, snap *site.Snapshot) []Alarm {
 			if l.err == nil && snap.Heard(d).IsZero() && snap.Time.Sub(l.since) < StartWait {
 				continue
 			}
-			cause := "it has not been heard for " + d.StaleAfter.String()
+			cause := "it has not answered for " + d.StaleAfter.String()
 			if l.err != nil {
 				cause = l.err.Error()
 			} else if snap.Heard(d).IsZero() {

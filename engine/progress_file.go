@@ -59,7 +59,7 @@ func (e *Engine) resume() {
 		if aside := path + ".unreadable-" + time.Now().UTC().Format("20060102T150405"); !e.options.Shadow && os.Rename(path, aside) == nil {
 			path = aside
 		}
-		e.SetAlarm("progress_lost", fmt.Errorf("cannot read %s: %w; the rules, their timers and their spans have started anew", path, err))
+		e.SetAlarm("progress_lost", fmt.Errorf("cannot read %s: %w; the rules, their timers and their spans have been reset", path, err))
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -97,7 +97,7 @@ func (p savedProgress) write(path string) error {
 		err = text.ReplaceFile(path, append(data, '\n'))
 	}
 	if err != nil {
-		return fmt.Errorf("the rules' progress would not outlive a restart: %w", err)
+		return fmt.Errorf("the rules' progress cannot be saved, and would be lost in a restart: %w", err)
 	}
 	return nil
 }

@@ -44,7 +44,7 @@ func (c Catalog) Lookup(name string) (Point, bool) {
 	return Point{}, false
 }
 
-// All yields every point, with repeated blocks spelled out at their largest.
+// All yields every point, with every member of a repeated block listed at their largest.
 func (c Catalog) All() iter.Seq[Point] {
 	return func(yield func(Point) bool) {
 		for _, p := range c.Points {

@@ -80,7 +80,7 @@ func (m *Memory) Spend(ctx context.Context, register string) (err error) {
 	safety := PriorityOf(ctx) == Safety
 	m.change(!safety, func() bool {
 		if budget := cmp.Or(m.budget, defaultWriteBudget); !safety && m.total(register) >= budget {
-			err = fmt.Errorf("%s has had its %d writes of the last 24 hours, which spare the device's flash; "+
+			err = fmt.Errorf("%s has reached its limit of %d writes in 24 hours, which protects the device's flash memory; "+
 				"change it less often, or raise write_budget", register, budget)
 			return false
 		}

@@ -27,7 +27,7 @@ func (r *runner) dropLateActions() {
 	r.actions = slices.DeleteFunc(r.actions, func(a action) bool {
 		late := r.ended.Err() != nil || time.Now().After(a.deadline)
 		if late {
-			r.finish(a, errors.New("not run: the device could not take it in time"))
+			r.finish(a, errors.New("not run: it could not be sent to the device in time"))
 		}
 		return late
 	})

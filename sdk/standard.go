@@ -55,7 +55,7 @@ const (
 var standard = map[string]*standardRow{
 	"soc":               quantity("%", 0, 100, "State of charge").with(Traits{Combine: CombineByCapacity, Healthy: NumberValue(50)}),
 	"soh":               quantity("%", 1, 100, "State of health").with(Traits{Combine: CombineLowest, Healthy: NumberValue(100)}),
-	"capacity":          quantity("Wh", 1, maxEnergy, "Energy that the full battery holds").with(Traits{Combine: CombineSum, Healthy: NumberValue(10_000)}),
+	"capacity":          quantity("Wh", 1, maxEnergy, "Energy content of the full battery").with(Traits{Combine: CombineSum, Healthy: NumberValue(10_000)}),
 	"battery_voltage":   quantity("V", 0, maxVoltage, "Voltage at the battery's terminals").with(Traits{Combine: CombineHighest, Healthy: NumberValue(healthyVoltage)}),
 	"battery_current":   quantity("A", -maxCurrent, maxCurrent, "Battery current, positive on discharge").with(Traits{Combine: CombineSum}),
 	"battery_power":     quantity("W", -maxPower, maxPower, "Power at the battery's terminals, positive on discharge").with(Traits{Combine: CombineSum}),
@@ -66,10 +66,10 @@ var standard = map[string]*standardRow{
 	"charged_energy":    counter("Energy charged so far", Traits{Combine: CombineSum}),
 	"discharged_energy": counter("Energy discharged so far", Traits{Combine: CombineSum}),
 
-	"max_charge_current":    limit("A", maxCurrent, healthyPower/healthyVoltage, "Most charging current that the BMS allows"),
-	"max_discharge_current": limit("A", maxCurrent, healthyPower/healthyVoltage, "Most discharging current that the BMS allows"),
-	"max_charge_power":      limit("W", maxPower, healthyPower, "Most charging power that the BMS allows"),
-	"max_discharge_power":   limit("W", maxPower, healthyPower, "Most discharging power that the BMS allows"),
+	"max_charge_current":    limit("A", maxCurrent, healthyPower/healthyVoltage, "Maximum charge current that the BMS allows"),
+	"max_discharge_current": limit("A", maxCurrent, healthyPower/healthyVoltage, "Maximum discharge current that the BMS allows"),
+	"max_charge_power":      limit("W", maxPower, healthyPower, "Maximum charge power that the BMS allows"),
+	"max_discharge_power":   limit("W", maxPower, healthyPower, "Maximum discharge power that the BMS allows"),
 	"max_charge_voltage": quantity("V", 0, maxVoltage, "Voltage at which charging must end").
 		with(Traits{Combine: CombineLowest, Healthy: NumberValue(maxVoltage), urgent: onFall}),
 	"min_discharge_voltage": quantity("V", 0, maxVoltage, "Voltage at which discharging must end").
@@ -102,12 +102,12 @@ var standard = map[string]*standardRow{
 	"grid_voltage_l3":     quantity("V", 0, maxGridVoltage, "Voltage from L3 to neutral").with(Traits{Metered: true, Healthy: NumberValue(230)}),
 	"grid_reactive_power": quantity("var", -maxPower, maxPower, "Reactive power at the grid connection, positive for an inductive load").with(Traits{Metered: true}),
 
-	"inverter_reactive_power": quantity("var", -maxPower, maxPower, "Reactive power that the inverter is measured to supply"),
+	"inverter_reactive_power": quantity("var", -maxPower, maxPower, "Measured reactive power that the inverter supplies"),
 	"generator_power":         quantity("W", -maxPower, maxPower, "Power that the generator supplies"),
 
 	"max_export_power": {point: Point{
 		Type: Number, Unit: "W", Poll: Slow, Range: &Range{0, maxPower},
-		Description: "The feed-in limit that the device keeps by itself, by throttling its PV",
+		Description: "The device's own feed-in limit, which it keeps by curtailing its PV",
 	}},
 
 	"online":      {Point{Type: Bool, Description: "The device has answered recently"}, Traits{Combine: CombineAll}},
@@ -116,15 +116,15 @@ var standard = map[string]*standardRow{
 
 	"dispatch_power": {point: Point{
 		Type: Number, Unit: "W", Class: Control, Poll: Never, Managed: true, Range: &Range{-maxPower, maxPower},
-		Description: "Power ordered at the battery's terminals, positive on discharge",
+		Description: "Power setpoint at the battery's terminals, positive on discharge",
 	}},
 	"production_limit": {point: Point{
 		Type: Number, Unit: "W", Class: Control, Range: &Range{0, maxPower},
-		Description: "The most that a PV inverter may produce",
+		Description: "Maximum power that a PV inverter may produce",
 	}},
 	"reactive_power": {point: Point{
 		Type: Number, Unit: "var", Class: Control, Range: &Range{-maxPower, maxPower},
-		Description: "Reactive power to supply to the site; positive makes up for an inductive load",
+		Description: "Reactive power to supply to the site; positive compensates an inductive load",
 	}},
 	"mode": {point: Point{Type: Enum, Class: Control, Managed: true, Description: "The inverter's own operating mode"}},
 }

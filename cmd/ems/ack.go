@@ -14,8 +14,8 @@ func newAckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "ack SITE ALARM",
 		Short: "Acknowledge an alarm",
-		Long: "Acknowledge an alarm: it stays active, but nobody is told or reminded of it until it ends or becomes more severe.\n" +
-			"ALARM is SOURCE.NAME, a name for the alarms of every source, or all.",
+		Long: "Acknowledge an alarm. It stays active, but sends no more notifications until it ends or becomes more severe.\n" +
+			"ALARM is SOURCE.NAME for one alarm, NAME for that alarm from every source, or all.",
 		Example: "  ems ack site.yaml bms.offline\n  ems ack site.yaml all",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -17,7 +17,7 @@ func newBacktestCommand() *cobra.Command {
 		Short: "Replay measured load, PV and prices through the site's policies",
 		Long: "Replay measured load, PV and prices through the site's policies and guard, with a model of its batteries.\n" +
 			"The CSV has the columns time, load (kW), and optionally pv (kW), price and export_price.\n" +
-			"Other layouts, xlsx and JSON are mapped under `backtest` in the site file. No device is touched, and the site file may leave out `devices`.",
+			"For other layouts, xlsx and JSON, name the columns under `backtest` in the site file.\nNo device is contacted, and the site file may leave out `devices`.",
 		Example: "  ems backtest examples/backtest/site.yaml\n" +
 			"  ems backtest site.yaml 2025.csv\n" +
 			"  ems backtest site.yaml 2025.csv --policies self-consumption --policies lowest-cost --html report.html\n" +
@@ -42,10 +42,10 @@ func newBacktestCommand() *cobra.Command {
 	flags.StringVar(&r.SOC, "soc", "", "state of charge at the start, in `percent` (default: min_soc)")
 	flags.StringVar(&r.From, "from", "", "first `date` to replay; earlier rows train the forecasts")
 	flags.StringVar(&r.To, "to", "", "`date` at which to stop, exclusive")
-	flags.StringVar(&r.Foresight, "foresight", "none", "what the planner knows of load and PV to come: none or perfect")
+	flags.StringVar(&r.Foresight, "foresight", "none", "how well the planner knows future load and PV: none or perfect")
 	flags.StringArrayVar(&r.Policies, "policies", nil, "run this `list` of policies and files instead of the site's; repeat to compare")
 	flags.StringArrayVar(&r.Batteries, "battery", nil, "run with this `size`, such as 10kWh or 10kWh/5kW; repeat to compare")
-	flags.Float64Var(&r.BatteryPrice, "battery-price", 0, "say which size pays best at this `price` per kWh of capacity")
+	flags.Float64Var(&r.BatteryPrice, "battery-price", 0, "find the most profitable size at this `price` per kWh of capacity")
 	flags.Float64Var(&r.Life, "life", 15, "`years` that a battery lasts, for --battery-price")
 	flags.StringVar(&r.HTML, "html", "", "also write a report with charts to this `file`")
 	flags.StringVar(&r.Steps, "steps", "", "also write every step to this CSV `file`")

@@ -12,7 +12,7 @@ func newBackupCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "backup SITE FILE",
 		Short:   "Save the site file, policies, maps, state and history in one archive",
-		Long:    "Save the site file, its policies, register maps and files of prices, and the state and history in its data_dir, in one archive.\nIt is safe while the daemon runs. The archive holds the API's tokens, so keep it private.",
+		Long:    "Save the site file, its policies, register maps and price files, and the state and history in its data_dir, in one archive.\nYou can do this while the daemon runs. The archive holds the API's tokens, so keep it private.",
 		Example: "  ems backup site.yaml site.tar.gz",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -29,8 +29,8 @@ func newRestoreCommand() *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{
 		Use:     "restore SITE FILE",
-		Short:   "Put back what `ems backup` has saved",
-		Long:    "Put back what `ems backup` has saved. The daemon must not be running. SITE need not exist yet.\nWhat is replaced is kept, under a name with \"before-restore\" in it.",
+		Short:   "Restore a site from an archive of `ems backup`",
+		Long:    "Restore a site from an archive of `ems backup`. Stop the daemon first. SITE need not exist yet.\nEach replaced file is kept, with \"before-restore\" in its name.",
 		Example: "  ems restore site.yaml site.tar.gz",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -42,6 +42,6 @@ func newRestoreCommand() *cobra.Command {
 			})
 		},
 	}
-	cmd.Flags().BoolVar(&yes, "yes", false, "do not ask")
+	cmd.Flags().BoolVar(&yes, "yes", false, "restore without asking")
 	return cmd
 }

@@ -27,7 +27,7 @@ func newCheckCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "check SITE",
-		Short:   "Check a site and its policies, touching no device",
+		Short:   "Check a site and its policies, without contacting any device",
 		Example: "  ems check site.yaml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -37,7 +37,7 @@ func newDemoCommand() *cobra.Command {
 			case given("listen") && badAddress != nil:
 				return fmt.Errorf("--listen takes an address and a port, such as 127.0.0.1:9000, not %q", options.Listen)
 			case !given("profile") && (given("from") || given("timezone") || given("speed")):
-				return errors.New("--from, --timezone and --speed describe a profile; give --profile too")
+				return errors.New("--from, --timezone and --speed apply only to a profile; give --profile too")
 			case !(options.Speed >= 1 && options.Speed <= 60): // NaN is outside too
 				return fmt.Errorf("--speed takes 1 to 60, not %v", options.Speed)
 			case given("profile"):
@@ -68,7 +68,7 @@ func newDemoCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&length, "for", "", "stop after this long")
 	cmd.Flags().StringVar(&options.Listen, "listen", "", "the dashboard's address (default 127.0.0.1:8080, or else a free port)")
-	cmd.Flags().StringVar(&recording.Path, "profile", "", "a CSV file of measured load and PV, played in place of the tour")
+	cmd.Flags().StringVar(&recording.Path, "profile", "", "replay measured load and PV from this CSV file instead of the tour")
 	cmd.Flags().StringVar(&recording.From, "from", "", "the time in the profile to start at (default its first row)")
 	cmd.Flags().StringVar(&recording.Timezone, "timezone", "", "the zone of the profile's times (default local)")
 	cmd.Flags().Float64Var(&options.Speed, "speed", 1, "play the profile this many times faster, up to 60")

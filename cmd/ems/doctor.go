@@ -17,7 +17,7 @@ func newDoctorCommand() *cobra.Command {
 		Use:   "doctor SITE",
 		Short: "Check links, timing, signs, clock and disk, and say what to change",
 		Long: "Watch a site for a while, check its links, reply times, signs, meter, clock and disk, and say what to change.\n" +
-			"It only reads: through the daemon if one runs, and else from the devices. It fails if it finds a fault.",
+			"It writes nothing. It reads through the daemon if one is running, and otherwise from the devices.\nIt exits with an error if it finds a fault.",
 		Example: "  ems doctor site.yaml\n  ems doctor site.yaml --for 2min --bundle support.tar.gz",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

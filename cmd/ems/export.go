@@ -16,7 +16,7 @@ func newExportCommand() *cobra.Command {
 		Use:   "export SITE",
 		Short: "Write the history as CSV",
 		Long: "Write the history as CSV, whether or not the daemon runs: time, load, PV, prices and the other\n" +
-			"`site.` points, as means over each step. `ems backtest` reads it as it is.",
+			"`site.` points, as means over each step. `ems backtest` can read the file directly.",
 		Example: "  ems export site.yaml > history.csv\n  ems export site.yaml --from 2026-06-01 --to 2026-07-01 --step 1h --point bms.soc\n" +
 			"  ems export site.yaml --events alarms --from -7d",
 		Args: cobra.ExactArgs(1),
@@ -42,7 +42,7 @@ func newExportCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&from, "from", "", "the `TIME` to start at, such as 2026-06-01, 03:10 or -7d (default: the oldest)")
 	cmd.Flags().StringVar(&to, "to", "", "the `TIME` to end before (default: now)")
-	cmd.Flags().StringVar(&step, "step", "", "10s, 1m, 5m, 15m, 30m, 1h or 1d (default: the finest that is kept of the whole time)")
+	cmd.Flags().StringVar(&step, "step", "", "10s, 1m, 5m, 15m, 30m, 1h or 1d (default: the shortest step that is stored for the whole period)")
 	cmd.Flags().StringSliceVar(&points, "point", nil, "add a column for `DEVICE.POINT`; may be repeated")
 	cmd.Flags().StringVar(&events, "events", "", "write decisions, alarms or actions instead")
 	cmd.MarkFlagsMutuallyExclusive("events", "step")

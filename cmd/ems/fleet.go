@@ -18,9 +18,9 @@ func newFleetCommand() *cobra.Command {
 	var f fleetFlags
 	cmd := &cobra.Command{
 		Use:   "fleet",
-		Short: "See and steer the sites on an MQTT broker",
-		Long: "See and steer the sites on an MQTT broker. BROKER is a URL such as tls://mqtt.example.org:8883,\n" +
-			"or those of a cluster's nodes with commas between them.",
+		Short: "Monitor and control the sites on an MQTT broker",
+		Long: "Monitor and control the sites on an MQTT broker. BROKER is a URL such as tls://mqtt.example.org:8883,\n" +
+			"or, for a cluster, several URLs separated by commas.",
 		Example: "  ems fleet status tcp://192.0.2.5:1883\n  ems fleet set tcp://192.0.2.5:1883 peak-shaving.peak 40kW --site workshop",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
@@ -36,8 +36,8 @@ func newFleetCommand() *cobra.Command {
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	cmd.MarkFlagsRequiredTogether("cert", "key")
 	cmd.AddCommand(newFleetStatusCommand(&f), newFleetSetCommand(&f),
-		newFleetStopCommand(&f, "stop", "Hold every storage of chosen sites at 0 W", true),
-		newFleetStopCommand(&f, "resume", "Give the storages of chosen sites back to their policies", false))
+		newFleetStopCommand(&f, "stop", "Hold every storage of the selected sites at 0 W", true),
+		newFleetStopCommand(&f, "resume", "Return the storages of the selected sites to their policies", false))
 	return cmd
 }
 

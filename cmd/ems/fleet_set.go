@@ -21,9 +21,9 @@ func newFleetSetCommand(f *fleetFlags) *cobra.Command {
 	var reset bool
 	cmd := &cobra.Command{
 		Use:   "set BROKER NAME {VALUE | --reset} {--site SITE... | --all}",
-		Short: "Change a policy's parameter on chosen sites",
-		Long: "Change a policy's parameter on chosen sites, and report each site's answer. It fails unless all agree.\n" +
-			"A site takes only the parameters listed under mqtt.commands.params in its site file.",
+		Short: "Change a policy's parameter on the selected sites",
+		Long: "Change a policy's parameter on the selected sites, and report each site's answer. It fails unless every site confirms.\n" +
+			"A site accepts only the parameters listed under mqtt.commands.params in its site file.",
 		Example: "  ems fleet set tcp://192.0.2.5:1883 peak-shaving.peak 40kW --site workshop --site 'north-*'\n" +
 			"  ems fleet set tcp://192.0.2.5:1883 peak-shaving.peak --reset --all",
 		Args: func(_ *cobra.Command, args []string) error {
@@ -41,7 +41,7 @@ func newFleetSetCommand(f *fleetFlags) *cobra.Command {
 		},
 	}
 	to.addFlags(cmd)
-	cmd.Flags().BoolVar(&reset, "reset", false, "return to the value that each site's files give")
+	cmd.Flags().BoolVar(&reset, "reset", false, "return to the value from each site's own files")
 	return cmd
 }
 
@@ -54,7 +54,7 @@ type fleetTargets struct {
 
 func (to *fleetTargets) addFlags(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&to.everySite, "all", false, "choose every site on the broker")
-	cmd.Flags().StringVar(&to.length, "wait", "30s", "how long the command is valid, and answers are waited for")
+	cmd.Flags().StringVar(&to.length, "wait", "30s", "how long the command is valid, and how long to wait for answers")
 }
 
 func (to *fleetTargets) check(f *fleetFlags) (err error) {
@@ -64,7 +64,7 @@ func (to *fleetTargets) check(f *fleetFlags) (err error) {
 	case to.everySite == (len(f.Sites) > 0):
 		return errors.New("choose sites with either --site or --all")
 	case to.wait < time.Second || to.wait > wire.MaxLife/2:
-		return fmt.Errorf("--wait is from 1s to %s", operator.FormatDuration(wire.MaxLife/2))
+		return fmt.Errorf("--wait must be from 1s to %s", operator.FormatDuration(wire.MaxLife/2))
 	}
 	return nil
 }

@@ -19,10 +19,10 @@ func newInitCommand() *cobra.Command {
 	var unit uint8
 	cmd := &cobra.Command{
 		Use:   "init SITE PLUGIN[=LINK]...",
-		Short: "Write a commented site file for some devices",
+		Short: "Write a new site file for the given devices",
 		Long: "Write a new site file with one device for each PLUGIN: " + strings.Join(starter.Plugins(), ", ") + ".\n" +
-			"Each JDA inverter gets the next battery, and a modbus or http device is the grid meter.\n" +
-			"A sunspec LINK is read, to list the meters, inverters and batteries there. No other device is touched.",
+			"Each JDA inverter is paired with the next battery. A modbus or http device becomes the grid meter.\n" +
+			"A sunspec LINK is read, to list the meters, inverters and batteries there. No other device is contacted.",
 		Example: "  ems init site.yaml alphaess=tcp://192.0.2.10:502\n  ems init site.yaml jda pylontech\n" +
 			"  ems init site.yaml jda uzenergy --family hpstl\n  ems init site.yaml sunspec=tcp://192.0.2.20:502 jda pylontech",
 		Args: cobra.MinimumNArgs(1),
@@ -54,13 +54,13 @@ func newInitCommand() *cobra.Command {
 				return err
 			}
 			if _, err := check(cmd.Context(), path); err != nil {
-				return errors.Join(err, fmt.Errorf("%s is not written", path), os.Remove(path))
+				return errors.Join(err, fmt.Errorf("%s was not written", path), os.Remove(path))
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "wrote %[1]s; go through its comments, then run: ems check %[1]s\n", path)
 			return nil
 		},
 	}
-	cmd.Flags().StringVar(&site.Family, "family", "pcs", "of the JDA inverters: pcs, hps or hpstl")
-	cmd.Flags().Uint8Var(&unit, "unit", 0, "look for SunSpec at this unit `ID` (default: those that makers use)")
+	cmd.Flags().StringVar(&site.Family, "family", "pcs", "the family of the JDA inverters: pcs, hps or hpstl")
+	cmd.Flags().Uint8Var(&unit, "unit", 0, "look for SunSpec at this unit `ID` (default: the ids that manufacturers commonly use)")
 	return cmd
 }

@@ -15,11 +15,11 @@ func newParamCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "param SITE [NAME {VALUE | --reset}]",
 		Short:   "List or change the parameters of the running policies",
-		Long:    "List or change the parameters of the running policies. With a data_dir, a change outlives a restart.",
+		Long:    "List or change the parameters of the running policies. With a data_dir, a change survives a restart.",
 		Example: "  ems param site.yaml\n  ems param site.yaml peak-shaving.peak 40kW\n  ems param site.yaml peak-shaving.peak --reset",
 		Args: func(_ *cobra.Command, args []string) error {
 			if reset && len(args) != 2 || !reset && len(args) != 1 && len(args) != 3 {
-				return errors.New("give a site file, and to change a parameter its name and a value or --reset")
+				return errors.New("give a site file; to change a parameter, also give its name and a value or --reset")
 			}
 			return nil
 		},
@@ -52,7 +52,7 @@ func newParamCommand() *cobra.Command {
 			return nil
 		},
 	}
-	cmd.Flags().BoolVar(&reset, "reset", false, "return to the value that the files give")
+	cmd.Flags().BoolVar(&reset, "reset", false, "return to the value from the site file or the policy")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }

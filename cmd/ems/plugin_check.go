@@ -21,12 +21,12 @@ func newPluginCheckCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "check BINARY",
-		Short: "Check that a plugin keeps the contract",
+		Short: "Check that a plugin follows the plugin protocol",
 		Long: "Check a plugin's handshake, catalog, refusal of bad configuration, deadlines and exit. BINARY is a path, or\n" +
 			"the name of an installed plugin. With --link it also reads that device, checks its signs, and cuts the link.\n\n" +
-			"With --power it ORDERS THAT POWER from the device, in both directions and for about two minutes, to check how a setpoint\n" +
-			"is held and ended. It stops at the first wrong response, and leaves the device to its own logic. Only the device's own\n" +
-			"limits apply, and no guard: use a simulator, or a small power while you watch.",
+			"With --power it CHARGES AND DISCHARGES THE BATTERY at that power for about two minutes, to check how a setpoint\n" +
+			"is held and ended. It stops at the first wrong response, and releases the device to its own mode. Only the device's own\n" +
+			"limits apply, because the guard is not running. Use a simulator, or use a small power and watch the device.",
 		Example: "  ems plugin check ./ems-plugin-acme\n  ems plugin check ./ems-plugin-acme --link tcp://127.0.0.1:5020 --power -1kW\n" +
 			"  ems plugin check jda --link rtu:///dev/ttyUSB0 --option family=pcs",
 		Args: cobra.ExactArgs(1),
@@ -56,7 +56,7 @@ func newPluginCheckCommand() *cobra.Command {
 	cmd.Flags().StringVar(&options.Device.Link, "link", "", "read the device or simulator on this link")
 	cmd.Flags().IntVar(&options.Device.Unit, "unit", 0, "the device's unit id (default: the vendor's)")
 	cmd.Flags().StringToStringVar(&options.Device.Options, "option", nil, "another key of the device's entry, as KEY=VALUE; may be repeated")
-	cmd.Flags().StringVar(&power, "power", "0", "order this power from the device, positive to discharge")
+	cmd.Flags().StringVar(&power, "power", "0", "send this power setpoint to the device; positive is discharge")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print an array of {check, verdict, detail}")
 	return cmd
 }

@@ -37,7 +37,7 @@ func newPointsCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&plugin, "plugin", "", "list the points of every family that this plugin knows")
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print an array, with repeated blocks spelled out")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print an array, with every member of a repeated block listed")
 	return cmd
 }
 

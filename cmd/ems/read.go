@@ -22,7 +22,7 @@ func newReadCommand() *cobra.Command {
 		Use:   "read SITE DEVICE [POINT...]",
 		Short: "Read a device once",
 		Long: "Read a device once, through the daemon if it runs, and write nothing to it.\n" +
-			"A POINT with empty brackets stands for every member that the device has.",
+			"Empty brackets in a POINT select all members, such as every cell.",
 		Example: "  ems read site.yaml bms\n  ems read site.yaml bms --all\n  ems read site.yaml bms 'pile[1].cell_voltage[]'\n  ems read site.yaml pcs --trace",
 		Args:    cobra.MinimumNArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -42,7 +42,7 @@ func newReadCommand() *cobra.Command {
 			}
 			defer done()
 			if _, running := points.(*client.Client); running && trace {
-				return errors.New("--trace needs the link to itself; stop the daemon first")
+				return errors.New("--trace needs exclusive use of the link; stop the daemon first")
 			}
 
 			values, readErr := points.Read(cmd.Context(), args[1], operator.Selection{All: all, Points: args[2:]})

@@ -18,8 +18,8 @@ func newReportCommand() *cobra.Command {
 	var html string
 	cmd := &cobra.Command{
 		Use:     "report SITE",
-		Short:   "Account for energy, cost, saving, peak, availability and alarms",
-		Long:    "Account for energy, cost, saving against no battery, the highest 15-minute import, cycles,\navailability and alarms. It reads the history, whether or not the daemon runs.",
+		Short:   "Report energy, cost, saving, peak, availability and alarms",
+		Long:    "Report energy, cost, the saving compared with no battery, the highest 15-minute import, battery cycles,\navailability and alarms. It reads the history, whether or not the daemon runs.",
 		Example: "  ems report site.yaml\n  ems report site.yaml --from 2026-01-01 --to 2027-01-01 --by month --html 2026.html",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -53,10 +53,10 @@ func newReportCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&request.From, "from", "", "the `DATE` to start at, such as 2026-06-01 or -7d (default: the start of the month)")
 	cmd.Flags().StringVar(&request.To, "to", "", "the `DATE` to end before (default: now)")
-	cmd.Flags().StringVar(&request.By, "by", "", "a row for each day, month or year (default: what suits the time)")
+	cmd.Flags().StringVar(&request.By, "by", "", "a row for each day, month or year (default: chosen by the length of the period)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV")
-	cmd.Flags().StringVar(&html, "html", "", "also write a page to `FILE`")
+	cmd.Flags().StringVar(&html, "html", "", "also write the report as HTML to `FILE`")
 	cmd.MarkFlagsMutuallyExclusive("json", "csv")
 	return cmd
 }

@@ -49,8 +49,8 @@ func newRunCommand() *cobra.Command {
 			return nil
 		},
 	}
-	cmd.Flags().BoolVar(&options.Shadow, "shadow", false, "decide and record, but send the devices nothing except reads")
+	cmd.Flags().BoolVar(&options.Shadow, "shadow", false, "read, decide and record, but write nothing to the devices")
 	cmd.Flags().StringVar(&level, "log-level", "info", "debug, info, warn or error")
-	cmd.Flags().BoolVar(&asJSON, "json", false, "log one JSON object a line")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "log one JSON object per line")
 	return cmd
 }

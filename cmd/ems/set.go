@@ -26,7 +26,7 @@ func newSetCommand() *cobra.Command {
 		Use:   "set SITE DEVICE.POINT VALUE",
 		Short: "Write a setting, or override a control for a time",
 		Long: "A setting is checked, written and read back, through the daemon if it runs.\n" +
-			"A control is held by the daemon, above the policies and under the guard, until the override ends.",
+			"A control is overridden by the daemon for a limited time. An override has priority over the policies,\nbut the guard still limits it.",
 		Example: "  ems set site.yaml pcs.dispatch_power -5kW --for 15m\n  ems set site.yaml pcs.dispatch_power --reset\n" +
 			"  ems set site.yaml pcs.mode battery_first --for 2h\n  ems set site.yaml bms.clock now",
 		Args: func(cmd *cobra.Command, args []string) error {
@@ -56,9 +56,9 @@ func newSetCommand() *cobra.Command {
 					}
 					return printOutcome(cmd, outcome, err, w.asJSON)
 				case cmd.Flags().Changed("for") && operator.Held(point):
-					return errors.New("only the daemon can hold a control for a time; start `ems run` first")
+					return errors.New("an override needs a running daemon; start `ems run` first")
 				case cmd.Flags().Changed("for") && point.Class != sdk.ReadOnly:
-					return fmt.Errorf("%s keeps what is written to it; --for is for controls", args[1])
+					return fmt.Errorf("%s is stored in the device and does not expire; --for applies only to controls", args[1])
 				}
 				return w.write(cmd, points, args[1], point, operator.Write{Value: value})
 			})
@@ -88,7 +88,7 @@ func printOutcome(cmd *cobra.Command, outcome api.Outcome, err error, asJSON boo
 		return err
 	}
 	for _, device := range outcome.Offline {
-		cmd.PrintErrf("warning: %s is offline, so this does not reach it until it is back\n", device)
+		cmd.PrintErrf("warning: %s is offline, so this takes effect only when it is online again\n", device)
 	}
 	if asJSON {
 		return printJSON(cmd, outcome)

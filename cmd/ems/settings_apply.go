@@ -27,7 +27,7 @@ func newSettingsApplyCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(3),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if flags.asJSON && !yes {
-				return errors.New("--json leaves no room to ask; look with `ems settings diff`, then add --yes")
+				return errors.New("--json cannot ask for confirmation; review the changes with `ems settings diff`, then add --yes")
 			}
 			log := hclog.New(&hclog.LoggerOptions{Output: cmd.ErrOrStderr()})
 			return flags.reach(cmd, args, engine.Options{Log: log}, func(device *settings.Device) error {

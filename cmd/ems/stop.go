@@ -13,12 +13,12 @@ import (
 
 func newStopCommand() *cobra.Command {
 	cmd := newStopAllCommand("stop", "Hold every storage at 0 W until `ems resume`", true)
-	cmd.Long = cmd.Short + ".\nThe daemon keeps running. With a data_dir, this outlives a restart, and 0 W is every storage's fallback meanwhile.\nIt waits up to 10 s for each inverter to come to rest, and fails if one does not answer or runs on; the stop stays in force."
+	cmd.Long = cmd.Short + ".\nThe daemon keeps running. With a data_dir, the stop survives a restart, and every storage falls back to 0 W while it lasts.\nThe command waits up to 10 s for each inverter to reach 0 W. It fails if one does not answer or keeps running.\nThe stop stays in force even then."
 	return cmd
 }
 
 func newResumeCommand() *cobra.Command {
-	return newStopAllCommand("resume", "Give the storages back to the policies after `ems stop`", false)
+	return newStopAllCommand("resume", "Return the storages to the policies after `ems stop`", false)
 }
 
 func newStopAllCommand(name, short string, stop bool) *cobra.Command {

@@ -13,7 +13,7 @@ func newTestCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "test PATH...",
 		Short: "Run policy tests on virtual time",
-		Long: `Run policy tests on virtual time, with the daemon's own decision function. No device is touched.
+		Long: `Run policy tests on virtual time, with the daemon's own decision function. No device is contacted.
 A PATH is a test, a policy with NAME_test.yaml beside it, or a folder to search for such tests.
 
   site: site.yaml

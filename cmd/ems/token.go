@@ -33,6 +33,6 @@ func newTokenCommand() *cobra.Command {
 			return nil
 		},
 	}
-	cmd.Flags().BoolVar(&readOnly, "read-only", false, "print the token that may only read")
+	cmd.Flags().BoolVar(&readOnly, "read-only", false, "print the read-only token")
 	return cmd
 }

@@ -12,10 +12,10 @@ func newWhyCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "why SITE [CONTROL]",
-		Short: "Give the reason for a decision, now or in the past",
-		Long: "Give the reason for a decision: the rule, what it read, the rules it beat, what limited it,\n" +
-			"and what was sent and measured. CONTROL may also be a device. The present comes from the\n" +
-			"daemon; the past comes from the history under data_dir, whether or not the daemon runs.",
+		Short: "Explain a current or past decision",
+		Long: "Explain a decision: the rule, the values it read, the rules it overruled, what limited it,\n" +
+			"and what was sent and measured. CONTROL may also be a device. The current decision comes from the\n" +
+			"daemon. Past decisions come from the history under data_dir, whether or not the daemon runs.",
 		Example: "  ems why site.yaml\n  ems why site.yaml pcs.dispatch_power --at 03:10\n  ems why site.yaml --at '2026-06-01 03:10'",
 		Args:    cobra.RangeArgs(1, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {

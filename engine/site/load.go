@@ -112,7 +112,7 @@ func (l *loader) readSite(n *yamlfile.Node) {
 	s.Cycle = n.Get("cycle").Duration(s.Cycle, 10*time.Millisecond, time.Minute)
 	s.Lease = n.Get("lease").Duration(max(s.Lease, 3*s.Cycle), 100*time.Millisecond, 5*time.Minute)
 	if s.Lease < 2*s.Cycle {
-		n.Get("lease").Fail("a lease of %s would end if one cycle of %s came late; make it at least %s", s.Lease, s.Cycle, 2*s.Cycle)
+		n.Get("lease").Fail("a lease of %s would expire if one cycle of %s were late; make it at least %s", s.Lease, s.Cycle, 2*s.Cycle)
 	}
 }
 
@@ -128,7 +128,7 @@ func (l *loader) readPins(n *yamlfile.Node) {
 		pin := pair.Value.Keys("sha256").Need("sha256")
 		sum, ok := pin.Scalar()
 		if sum = strings.ToLower(sum); ok && !sha256Pattern().MatchString(sum) {
-			pin.Fail("a SHA-256 has 64 hex digits; sha256sum ems-plugin-%s prints it", pair.Name)
+			pin.Fail("a SHA-256 has 64 hex digits; `ems plugin list` shows that of %s", pair.Name)
 		}
 		l.site.Pins[pair.Name] = sum
 		l.pins = append(l.pins, pair)

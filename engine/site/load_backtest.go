@@ -48,7 +48,7 @@ func (l *loader) readBacktest(n *yamlfile.Node) {
 		}
 	}
 	if n.Get("load") != nil && n.Get("import") != nil {
-		n.Key("import").Fail(`give "load", or "import" and "export" to work it out from, not both`)
+		n.Key("import").Fail(`give "load", or "import" and "export" to calculate it from, but not both`)
 	}
 	for _, pair := range n.Get("assume").Pairs() {
 		b.Assume = append(b.Assume, Argument{Name: pair.Name, Expression: pair.Value.Text(""), Position: Position(pair.Key.Position)})

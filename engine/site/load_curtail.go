@@ -63,6 +63,6 @@ func (l *loader) completeCurtail(n *yamlfile.Node) {
 		}
 	}
 	if s.DataDir == "" && slices.ContainsFunc(s.Curtail, func(pv *Curtailable) bool { return !math.IsInf(pv.Fallback, 1) }) {
-		l.warn(n, "curtail needs a data_dir: without one, a fallback that is found after the machine restarts is taken for the installer's limit, and is never raised")
+		l.warn(n, "curtail needs a data_dir; without one, after a reboot ems would mistake its own fallback limit for the installer's limit, and never raise it")
 	}
 }

@@ -54,7 +54,7 @@ func (l *loader) readDemand(n *yamlfile.Node) (charges []DemandCharge) {
 		case !slices.Contains([]float64{15, 30, 60}, c.Interval.Minutes()):
 			item.Get("interval").Fail("an interval is 15min, 30min or 1h")
 		case c.Window.From%c.Interval != 0 || c.Window.To%c.Interval != 0:
-			item.Fail(`"from" and "to" must lie between two intervals of %g min`, c.Interval.Minutes())
+			item.Fail(`"from" and "to" must be on the boundary between two intervals of %g min`, c.Interval.Minutes())
 		}
 		charges = append(charges, c)
 	}

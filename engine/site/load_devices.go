@@ -69,9 +69,9 @@ func (l *loader) checkName(at *yamlfile.Node, name string) {
 	case slices.Contains(reservedNames, name):
 		at.Fail("the name %q is reserved; choose another, such as %s1", name, name)
 	case slices.Contains(keywords, name):
-		at.Fail("%q is a word of the policy language; choose another name", name)
+		at.Fail("%q is a reserved word in policies; choose another name", name)
 	case !namePattern().MatchString(name):
-		at.Fail("policies could not refer to %q; use up to 64 letters, digits and underscores, starting with a letter", name)
+		at.Fail("%q cannot be used as a name in policies; use up to 64 letters, digits and underscores, starting with a letter", name)
 	case l.site.Device(name) != nil:
 		at.Fail("the name %q is taken by the device on line %d", name, l.site.Device(name).Position.Line)
 	}

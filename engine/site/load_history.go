@@ -28,7 +28,7 @@ func (l *loader) readHistory(n *yamlfile.Node) {
 		n.Fail("nothing is stored without a data_dir; add `data_dir: data`")
 	}
 	if s.History.Keep < s.Forecast.History {
-		l.warn(n.Get("keep"), "history is kept for less than forecast.history, so forecasts have less to learn from after a restart")
+		l.warn(n.Get("keep"), "history is kept for less than forecast.history, so forecasts have less data after a restart")
 	}
 }
 
@@ -41,7 +41,7 @@ func parseSize(s string) (int64, error) {
 	}
 	size, _ := strconv.ParseFloat(m[1], 64)
 	if size *= map[string]float64{"M": 1e6, "G": 1e9}[m[2]]; size < 10e6 {
-		return 0, fmt.Errorf("%q is too small; the least is 10MB", s)
+		return 0, fmt.Errorf("%q is too small; the minimum is 10MB", s)
 	}
 	return int64(size), nil
 }

@@ -48,7 +48,7 @@ func (l *loader) addInput(d *Device, pair yamlfile.Pair, kind sdk.Type, source, 
 	point, _ = sdk.Standard(pair.Name)
 	standard := sdk.TraitsOf(pair.Name).Reserved // the file may be older than any other standard name
 	if !inputPattern().MatchString(pair.Name) || slices.Contains(keywords, pair.Name) {
-		pair.Key.Fail("policies could not refer to %q; use up to 64 small letters, digits and underscores, and no word of their language", pair.Name)
+		pair.Key.Fail("%q cannot be used as a name in policies; use up to 64 lower-case letters, digits and underscores, and avoid reserved words", pair.Name)
 	} else if standard && (point.Class != sdk.ReadOnly || point.Type == sdk.Names || point.Name == "online") {
 		pair.Key.Fail("%s cannot come from %s; choose another name", pair.Name, source)
 	}
@@ -57,7 +57,7 @@ func (l *loader) addInput(d *Device, pair yamlfile.Pair, kind sdk.Type, source, 
 	}
 	if kind != "" && kind != point.Type {
 		if standard {
-			n.Get("type").Fail("%s is a standard point, and a %s", point.Name, point.Type)
+			n.Get("type").Fail("%s is a standard point of type %s", point.Name, point.Type)
 		}
 		point.Type = kind
 	}
@@ -71,7 +71,7 @@ func (l *loader) addInput(d *Device, pair yamlfile.Pair, kind sdk.Type, source, 
 		case !known:
 			n.Get("unit").Fail("unknown unit %q; leave it out, or write one of %s", written, strings.Join(text.Suffixes(), " "))
 		case standard && unit != point.Unit:
-			n.Get("unit").Fail("%s is in %s, which %s cannot be turned into", point.Name, point.Unit, written)
+			n.Get("unit").Fail("%s is in %s, and %s cannot be converted to that", point.Name, point.Unit, written)
 		default:
 			point.Unit, factor = unit, scale
 		}
@@ -82,7 +82,7 @@ func (l *loader) addInput(d *Device, pair yamlfile.Pair, kind sdk.Type, source, 
 		// Regulation allows for a reading being two polls old, and this one may be max_age.
 		d.Config.Poll = maxAge / 2
 		if maxAge > time.Minute {
-			l.warn(n.Get("max_age"), "batteries would follow a reading that is %s old; give a meter about three times its period", maxAge)
+			l.warn(n.Get("max_age"), "batteries would follow a reading that is %s old; set this to about three times the meter's update interval", maxAge)
 		}
 	}
 	d.maxAge[point.Name], d.StaleAfter = maxAge, max(d.StaleAfter, maxAge)

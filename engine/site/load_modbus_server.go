@@ -31,7 +31,7 @@ func (l *loader) readModbusServer(n *yamlfile.Node) {
 	*s.server = config.ReadModbusListener(n)
 	for _, clients := range s.server.Clients {
 		if clients.Bits() == 0 && !s.server.Listen.Addr().IsLoopback() {
-			l.warn(n.Get("clients"), "%s admits everyone who can reach this machine, and Modbus has no passwords", clients)
+			l.warn(n.Get("clients"), "%s allows everyone who can reach this machine, and Modbus has no passwords", clients)
 		}
 	}
 	for _, pair := range n.Get("outputs").Pairs() {
@@ -145,11 +145,11 @@ func checkOutput(n *yamlfile.Node, name string, point sdk.Point) {
 	isText, kind := point.Type == sdk.Text || point.Type == sdk.Enum, n.Get("type").Text("")
 	switch values := n.Get("values"); {
 	case kind == "string" && !isText:
-		n.Get("type").Fail("%s is no text; choose a type of number", name)
+		n.Get("type").Fail("%s is not a text; choose a numeric type", name)
 	case kind == "bool" && point.Type != sdk.Bool && point.Type != sdk.Names:
-		n.Get("type").Fail("%s is no flag; choose a type of number", name)
+		n.Get("type").Fail("%s is not a bool; choose a numeric type", name)
 	case values != nil && (kind == "string" || !isText):
-		n.Key("values").Fail("values turn a text or an enum into a number, which does not apply here")
+		n.Key("values").Fail("the key values applies only to a text or an enum")
 	case values == nil && kind != "string" && point.Type == sdk.Text:
 		n.Get("type").Fail("%s is a text; write type: string with its words, or give each text a number under values", name)
 	case point.Type != sdk.Number:

@@ -48,7 +48,7 @@ func TestMistakesUnderModbusServer(t *testing.T) {
 		"listen: ':502', " + soc:                 "name who may connect",
 		listen + "clients: [], " + soc:           "nobody could connect",
 		listen + "clients: plc, " + soc:          "neither an IP address nor a network",
-		listen + "clients: 192.0.2.7/24, " + soc: "admits all of 192.0.2.0/24",
+		listen + "clients: 192.0.2.7/24, " + soc: "allows the whole network 192.0.2.0/24",
 		listen:                                   "has no registers",
 
 		output("h.sco: {address: 0, type: u16}"):                                    `did you mean "soc"?`,
@@ -56,9 +56,9 @@ func TestMistakesUnderModbusServer(t *testing.T) {
 		output("h.soc: {address: 65535, type: u32}"):                                "past the last address",
 		output("h.soc: {address: 0, type: u32}, site.soc: {address: 1, type: u16}"): "belongs to h.soc already",
 		output("h.soc: {address: 0, type: u16, scale: 0}"):                          "would erase",
-		output("h.soc: {address: 0, type: string, words: 4}"):                       "is no text",
-		output("h.soc: {address: 0, type: bool}"):                                   "is no flag",
-		output("h.soc: {address: 0, type: u16, values: {a: 1}}"):                    "does not apply",
+		output("h.soc: {address: 0, type: string, words: 4}"):                       "is not a text",
+		output("h.soc: {address: 0, type: bool}"):                                   "is not a bool",
+		output("h.soc: {address: 0, type: u16, values: {a: 1}}"):                    "applies only to a text",
 		output("h.mode: {address: 0, type: u16, values: {a: 65535}}"):               "65534",
 
 		input("type: i16"):                                               `"max_age" is missing`,

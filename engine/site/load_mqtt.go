@@ -54,7 +54,7 @@ type Commands struct {
 func ParseEndpoint(written string) (Endpoint, error) {
 	u, err := url.Parse(written)
 	if strings.Contains(written, "@") {
-		return Endpoint{}, errors.New("a broker's URL takes no user or password; give them apart from it")
+		return Endpoint{}, errors.New("a broker's URL must not contain a user or password; give them separately")
 	}
 	if err != nil || !slices.Contains([]string{"tcp", "mqtt", "tls", "ssl", "mqtts"}, u.Scheme) ||
 		u.Hostname() == "" || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
@@ -129,7 +129,7 @@ func (l *loader) readBroker(n *yamlfile.Node) Broker {
 		case tls != nil:
 			item.Fail("this URL would not use the settings under tls; write tls://%s", endpoint.Address)
 		case b.Password.Given() && host != "localhost" && !net.ParseIP(host).IsLoopback():
-			l.warn(item, "the broker's password crosses the network in the clear; use a tls:// URL")
+			l.warn(item, "the broker's password crosses the network unencrypted; use a tls:// URL")
 		}
 		b.Endpoints = append(b.Endpoints, endpoint)
 	}
@@ -155,7 +155,7 @@ func readTopic(n *yamlfile.Node, def string) string {
 
 func (l *loader) readCommands(n *yamlfile.Node) {
 	if n != nil && !n.IsMap() && !n.IsNull() {
-		n.Fail("commands are allowed by name, as in commands: {params: [peak-shaving.peak], overrides: [site.dispatch_power]}")
+		n.Fail("list each allowed command by name, as in commands: {params: [peak-shaving.peak], overrides: [site.dispatch_power]}")
 		return
 	}
 	n.Keys("params", "overrides", "longest_override", "stop_all")

@@ -55,11 +55,11 @@ func (l *loader) readPlanner(n *yamlfile.Node) {
 	}
 	l.addForecastDevice("plan",
 		sdk.Point{Name: "ready", Type: sdk.Bool, Poll: sdk.Fast, Description: "There is a plan for this step"},
-		computedPoint("min_power", "W", "Least battery power that pays now, positive on discharge"),
-		computedPoint("max_power", "W", "Most battery power that pays now, positive on discharge"),
+		computedPoint("min_power", "W", "Minimum battery power that is economical now, positive on discharge"),
+		computedPoint("max_power", "W", "Maximum battery power that is economical now, positive on discharge"),
 		computedPoint("power", "W", "Battery power in this step if the forecast comes true"),
 		computedPoint("soc", "%", "State of charge after this step if the forecast comes true"),
-		computedPoint("peak", "W", "Mean import of an interval that the plan means to hold"),
-		computedPoint("max_import", "W", "Import that, from now to the interval's end, holds that peak"),
+		computedPoint("peak", "W", "Peak that the plan aims not to exceed, as the mean import of an interval"),
+		computedPoint("max_import", "W", "Maximum import for the rest of this interval that keeps to the planned peak"),
 	)
 }

@@ -39,7 +39,7 @@ func (l *loader) providerDefaults(n *yamlfile.Node, use use, currency string) (d
 		code := cmp.Or(currencyCodes[strings.ToUpper(currency)], strings.ToUpper(currency))
 		params["currency"] = p.Currencies[max(0, slices.Index(p.Currencies, code))]
 		if code != "" && code != params["currency"] && n.Get("scale") == nil {
-			n.Get("provider").Fail(`%s gives prices in %s, and the tariff is in %s; name one of those as its currency, or give the rate of exchange as "scale"`,
+			n.Get("provider").Fail(`%s gives prices in %s, and the tariff is in %s; name one of those as its currency, or give the exchange rate as "scale"`,
 				name, strings.Join(p.Currencies, ", "), currency)
 		}
 	}
@@ -111,7 +111,7 @@ func findProvider(n *yamlfile.Node, use use) (string, *config.Provider) {
 		}
 	}
 	hint := cmp.Or(text.Suggest(written, fitting), "; there are "+cmp.Or(strings.Join(fitting, ", "), "none"))
-	n.Get("provider").Fail("%q is no provider for %s%s", written, use, hint)
+	n.Get("provider").Fail("%q is not a provider for %s%s", written, use, hint)
 	return "", nil
 }
 
@@ -163,7 +163,7 @@ func readParam(n *yamlfile.Node, key, def string) string {
 	}
 	value, ok := n.Scalar()
 	if ok && !paramPattern().MatchString(value) {
-		n.Fail("this has only letters, digits and dashes")
+		n.Fail("use only letters, digits and dashes here")
 	}
 	if key == "area" && value == strings.ToLower(value) {
 		return strings.ToUpper(value)

@@ -115,7 +115,7 @@ func readNames(n *yamlfile.Node, def string) (first string, all []string) {
 	for _, item := range n.OneOrMore() {
 		name := item.Text("")
 		if slices.Contains(all, name) || len(all) == maxNames {
-			item.Fail("list up to %d, each once", maxNames)
+			item.Fail("list up to %d names, without repeats", maxNames)
 		} else if name != "" {
 			all = append(all, name)
 		}

@@ -50,7 +50,7 @@ func (l *loader) readStorage(n *yamlfile.Node) *Storage {
 		}
 	}
 	if s.Ramp < 0 {
-		n.Get("ramp").Fail("a ramp is a magnitude, and holds in both directions; leave out the sign")
+		n.Get("ramp").Fail("a ramp applies in both directions; leave out the sign")
 	}
 	if s.Deadband >= s.MaxPower {
 		n.Get("deadband").Fail("the deadband must be below max_power")
@@ -143,6 +143,6 @@ func readFallback(n *yamlfile.Node, s *Storage) {
 	}
 	s.Fallback = Fallback(n.Enum(string(usual), string(Idle), string(Release)))
 	if s.Fallback == Idle && !s.Dispatch {
-		n.Fail(`"idle" is a setpoint of 0 W, which "dispatch: false" rules out; write "release"`)
+		n.Fail(`"idle" is a setpoint of 0 W, which "dispatch: false" does not allow; write "release"`)
 	}
 }

@@ -105,7 +105,7 @@ func readWindow(n *yamlfile.Node) Window {
 		w.Months = append(w.Months, time.Month(1+slices.Index(monthNames, name.Enum("jan", monthNames...))))
 	}
 	if w.From == w.To {
-		cmp.Or(n.Key("to"), n).Fail(`the window ends as it starts; leave out "from" and "to" for the whole day`)
+		cmp.Or(n.Key("to"), n).Fail(`the window starts and ends at the same time; leave out "from" and "to" for the whole day`)
 	}
 	return w
 }

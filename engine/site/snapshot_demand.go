@@ -11,7 +11,7 @@ import (
 var demandPoints = [...]sdk.Point{
 	computedPoint("interval_power", "W", "Mean import so far in the running interval of the demand charge"),
 	computedPoint("interval_elapsed", "%", "Share of that interval that has passed"),
-	computedPoint("peak_power", "W", "Peak that the demand charge bills for this period so far"),
+	computedPoint("peak_power", "W", "Highest billed peak of this demand charge period so far"),
 }
 
 // fedDemand holds the values of demandPoints.

@@ -47,7 +47,7 @@ func (s *Site) reports(total string) bool {
 	return true
 }
 
-var curtailing = sdk.Point{Name: "curtailing", Type: sdk.Bool, Poll: sdk.Fast, Description: "PV is being held back, so there is more surplus than the meter shows"}
+var curtailing = sdk.Point{Name: "curtailing", Type: sdk.Bool, Poll: sdk.Fast, Description: "PV is being curtailed, so there is more surplus than the meter shows"}
 
 func describeTotal(name string) sdk.Point {
 	if name == curtailing.Name {
@@ -82,14 +82,14 @@ func (s *Site) Catalog() sdk.Catalog {
 	}
 	if len(s.Curtail) > 0 {
 		limit, _ := sdk.Standard("production_limit")
-		limit.Poll, limit.Description = sdk.Never, "The most that all curtailable PV together may produce"
+		limit.Poll, limit.Description = sdk.Never, "Maximum production of all curtailable PV together"
 		catalog.Points = append(catalog.Points, limit)
 	}
 	if s.Grid.Meter != nil {
 		catalog.Points = append(catalog.Points, demandPoints[:]...)
 	}
 	dispatch, _ := sdk.Standard("dispatch_power")
-	dispatch.Description = "Power ordered of all storages together, positive on discharge"
+	dispatch.Description = "Power setpoint of all storages together, positive on discharge"
 	catalog.Points = append(catalog.Points, dispatch)
 	return catalog
 }

@@ -13,7 +13,7 @@ groups:
         expr: rate(ems_cycles_total[5m]) == 0
         labels: {severity: critical}
         annotations:
-          summary: "The control loop of {{ $labels.instance }} stands still"
+          summary: "The control loop of {{ $labels.instance }} has stalled"
 
       - alert: EMSMissingCycles
         expr: rate(ems_missed_cycles_total[15m]) > 0.05 * rate(ems_cycles_total[15m])

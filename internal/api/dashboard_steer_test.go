@@ -32,7 +32,7 @@ func (s stage) override(t *testing.T) {
 	p.fill("[name=token]", "wrong"+kb.Enter)
 	p.see("dialog", "the token is wrong")
 	p.fill("[name=token]", readToken+kb.Enter)
-	p.see("dialog", "may only read")
+	p.see("dialog", "read-only")
 	if overrides := s.Operator().Overrides(); len(overrides) > 0 {
 		t.Fatalf("overridden with no right to: %v", overrides)
 	}

@@ -124,7 +124,7 @@ func (g Gate) check(r *http.Request, token *Token, needs right) *refusal {
 	case has >= needs, token != nil && (!token.ReadOnly || needs == mayRead):
 		return nil
 	case token != nil:
-		return &refusal{http.StatusForbidden, "this token may only read"}
+		return &refusal{http.StatusForbidden, "this token is read-only"}
 	case bearer(r) != "":
 		return &refusal{http.StatusUnauthorized, "the token is wrong"}
 	default:

@@ -81,7 +81,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out.add("decision_duration_seconds", "Time that the last decision took", status.Duration.Seconds())
 	out.value("shadow", "1 in shadow mode", sdk.BoolValue(status.Shadow), 1)
 	out.value("stop_all", "1 while every storage is stopped", sdk.BoolValue(status.StopAll), 1)
-	out.value("site_curtailing", "1 while PV is being held back", state.Site["curtailing"], 1)
+	out.value("site_curtailing", "1 while PV is being curtailed", state.Site["curtailing"], 1)
 	out.add("overrides", "Operator overrides in force", float64(len(status.Overrides)))
 	out.add("suspended_rules", "Sets and actions that wait for an unknown value", float64(len(status.Suspended)))
 	bySeverity := map[engine.Severity]float64{engine.Info: 0, engine.Warning: 0, engine.Critical: 0}
@@ -100,7 +100,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 			continue
 		}
 		storage := []string{"storage", command.Device}
-		out.value("storage_sent_watts", "Power ordered, positive on discharge", command.Sent, 1, storage...)
+		out.value("storage_sent_watts", "Power setpoint, positive on discharge", command.Sent, 1, storage...)
 		out.value("storage_measured_watts", "Battery power, positive on discharge", command.Measured, 1, storage...)
 		out.add("storage_allowed_min_watts", "Lower end of the guard's range", command.Allowed.Min, storage...)
 		out.add("storage_allowed_max_watts", "Upper end of the guard's range", command.Allowed.Max, storage...)

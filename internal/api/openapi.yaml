@@ -374,7 +374,7 @@ components:
         limited_by: {type: string}
         taken_over_for: {type: string, description: The limit that made the guard stand in for the inverter's own logic}
         held_by: {type: string, description: "What keeps the last setpoint standing, though another is wanted"}
-        sent: {$ref: "#/components/schemas/Value", description: Null for an inverter that runs its own logic}
+        sent: {$ref: "#/components/schemas/Value", description: Null for an inverter that runs in its own mode}
         unlimited: {type: boolean, description: It is a production_limit that stands for no limit}
         measured: {$ref: "#/components/schemas/Value"}
         allowed: {$ref: "#/components/schemas/Range", description: The guard's range; only a storage has one}

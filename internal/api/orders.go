@@ -94,7 +94,7 @@ func (s *Server) stopAll(r *http.Request) (any, error) {
 	}
 	outcome, err := s.outcome(r.Context(), "site.dispatch_power")
 	if unsaved != nil && len(outcome.Offline) > 0 {
-		unsaved = fmt.Errorf("%w. It does not reach what is offline: %s", unsaved, strings.Join(outcome.Offline, ", "))
+		unsaved = fmt.Errorf("%w. It has not reached these offline devices: %s", unsaved, strings.Join(outcome.Offline, ", "))
 	}
 	return outcome, cmp.Or(unsaved, err)
 }
@@ -109,7 +109,7 @@ func (s *Server) outcome(ctx context.Context, control string) (Outcome, error) {
 	defer cancel()
 	decision, err := s.Operator.Outcome(ctx)
 	if err != nil {
-		return Outcome{}, refusal{http.StatusServiceUnavailable, "the change is taken, but the control loop has not decided on it"}
+		return Outcome{}, refusal{http.StatusServiceUnavailable, "the change is accepted, but the control loop has not applied it yet"}
 	}
 	outcome := Outcome{Commands: []engine.Command{}}
 	for _, c := range decision.Commands {

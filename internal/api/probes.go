@@ -22,7 +22,7 @@ func (p probe) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 
 func (s *Server) health() error {
 	if s.Operator.Stalled() {
-		return errors.New("the control loop has not decided within the lease")
+		return errors.New("the control loop has made no decision within the lease time")
 	}
 	return nil
 }
@@ -32,7 +32,7 @@ func (s *Server) readiness() error {
 		return err
 	}
 	if decision, _ := s.Operator.Decision(); decision.Time.IsZero() {
-		return errors.New("the control loop has not decided yet")
+		return errors.New("the control loop has made no decision yet")
 	}
 	if !slices.ContainsFunc(s.Operator.Status().Devices, func(h engine.Health) bool { return h.Online }) {
 		return errors.New("no device is online")

@@ -44,7 +44,7 @@ func (s *Server) noteRefusal(actor string, r *http.Request, cause error) {
 	}
 	action := operator.Action{Actor: actor, Kind: "refused", Target: fmt.Sprintf("%s %.200s", r.Method, r.URL.EscapedPath())}
 	if skipped > 0 {
-		action.Value = fmt.Sprintf("and %d before it that are not recorded", skipped)
+		action.Value = fmt.Sprintf("and %d earlier refusals that are not recorded", skipped)
 	}
 	s.Record(action.Ended(cause))
 }

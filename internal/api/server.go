@@ -177,7 +177,7 @@ func decode(r *http.Request, into any) error {
 		if _, err = in.Token(); errors.Is(err, io.EOF) {
 			return nil
 		} else if err == nil {
-			err = errors.New("something follows it")
+			err = errors.New("there is more data after the object")
 		}
 	}
 	if large, ok := errors.AsType[*http.MaxBytesError](err); ok {

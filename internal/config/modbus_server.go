@@ -92,7 +92,7 @@ func ReadRegister(n *yamlfile.Node, order string) Register {
 	if r.Type == "string" {
 		r.Words = n.Need("words").Int(1, 1, maxTextWords)
 	} else {
-		n.Get("words").Fail("only a string has a length; the type gives that of a number")
+		n.Get("words").Fail("only a string has a length; the type sets the length of a number")
 		if bits, err := strconv.Atoi(strings.TrimLeft(r.Type, "uif")); err == nil {
 			r.Words = bits / 16
 		}
@@ -145,7 +145,7 @@ func ReadModbusListener(n *yamlfile.Node) (s ModbusServer) {
 		case err != nil:
 			item.Fail("%q is neither an IP address nor a network, such as 192.0.2.7 or 192.0.2.0/24", written)
 		case prefix != prefix.Masked():
-			item.Fail("%s admits all of %s; write that, or %s for the one machine", written, prefix.Masked(), prefix.Addr())
+			item.Fail("%s allows the whole network %s; write that network, or %s for the one machine", written, prefix.Masked(), prefix.Addr())
 		default:
 			s.Clients = append(s.Clients, prefix)
 		}

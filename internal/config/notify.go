@@ -49,7 +49,7 @@ func (r Receiver) Address() (*url.URL, error) {
 	u, err := url.Parse(raw)
 	switch {
 	case err != nil || u.Hostname() == "":
-		return nil, errors.New(`the url is not one such as "https://hooks.example" or "smtp://mail.example:587"`)
+		return nil, errors.New(`the url is not valid; write one such as "https://hooks.example" or "smtp://mail.example:587"`)
 	case u.Scheme != "http" && u.Scheme != "https" && !isMail(u.Scheme):
 		return nil, errors.New("the url must start with https://, http://, smtp:// or smtps://")
 	case u.User != nil && !r.SecretURL.Given():
@@ -101,9 +101,9 @@ func readReceiver(n *yamlfile.Node) Receiver {
 	if r.Mails() {
 		r.From = readMailbox(n.Need("from"))
 	}
-	refuse(r.Mails(), "is not for mail", "format", "token", "heartbeat")
+	refuse(r.Mails(), "does not apply to mail", "format", "token", "heartbeat")
 	refuse(!r.Mails(), "is for mail, which also needs `to`", "from")
-	refuse(r.Heartbeat > 0, "has no effect on a heartbeat, which gets no alarms; give those an entry of their own", "format", "min_severity", "after", "repeat")
+	refuse(r.Heartbeat > 0, "has no effect on a heartbeat, which gets no alarms; add a separate entry for alarms", "format", "min_severity", "after", "repeat")
 	refuse(r.Username == "", "needs a username", "password")
 	refuse(!r.Password.Given(), "needs a password", "username")
 	refuse(r.Username != "", "cannot be sent together with a username", "token")

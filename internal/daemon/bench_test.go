@@ -117,7 +117,7 @@ func writeYear(b *testing.B, path string) {
 			var decision engine.Decision
 			decision, state = decider.Decide(snap, engine.Operator{}, state)
 			if decision.Alarms = nil; flip {
-				decision.Alarms = []engine.Alarm{{Source: "bms", Name: "offline", Message: "it has not been heard for 5s"}}
+				decision.Alarms = []engine.Alarm{{Source: "bms", Name: "offline", Message: "it has not answered for 5s"}}
 			}
 			must(b, past.Add(snap, decision))
 		}

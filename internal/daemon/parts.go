@@ -122,7 +122,7 @@ func (d *Daemon) alarmsToSend() (alarms []operator.Alarm, deciding bool) {
 	if stalled {
 		alarms = append(alarms, operator.Alarm{Since: decision.Time, Alarm: engine.Alarm{
 			Source: "site", Name: "loop_stalled", Severity: engine.Critical,
-			Message: "the control loop has not decided within the lease, so every storage has its fallback",
+			Message: "the control loop has made no decision within the lease time, so every storage has its fallback",
 		}})
 	}
 	for i := range alarms {

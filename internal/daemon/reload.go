@@ -59,7 +59,7 @@ func (d *Daemon) reloadOnChange(ctx context.Context) {
 					writing = time.Now()
 				} else if time.Since(writing) > writeTime {
 					d.loaded = digest{} // so that a reload ends the alarm
-					d.engine.SetAlarm("policies_not_reloaded", fmt.Errorf("a program has changed %s and not closed it, so it may be incomplete; if it is whole, send SIGHUP", path))
+					d.engine.SetAlarm("policies_not_reloaded", fmt.Errorf("a program has changed %s and not closed it, so it may be incomplete; if it is complete, send SIGHUP", path))
 				}
 				continue
 			}
@@ -111,7 +111,7 @@ func (d *Daemon) reload(ctx context.Context, actor string, asItIs bool) error {
 			needsRestart = errors.New("data_dir has changed, which takes effect only at a restart; the rest of the site file is in force. " +
 				"History, parameters, overrides and tokens stay in the old folder, unless you move its files while the daemon is down")
 			if nextDir == "" {
-				needsRestart = errors.New(`data_dir has been removed, which takes effect only at a restart. That restart will lift "stop all" and overrides, and reset parameters`)
+				needsRestart = errors.New(`data_dir has been removed, which takes effect only at a restart. That restart will end "stop all" and overrides, and reset parameters`)
 			}
 			next.DataDir = before.DataDir
 		}

@@ -169,5 +169,5 @@ func TestRemovingTheDataDirWarnsThatARestartLiftsTheStop(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "").start(Options{})
 	s.edit("data_dir: data", "")
-	s.await("the warning", func() bool { return strings.Contains(s.logText(), "That restart will lift") })
+	s.await("the warning", func() bool { return strings.Contains(s.logText(), "That restart will end") })
 }

@@ -119,7 +119,7 @@ func (s *servers) listen(config site.HTTP) error {
 			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.certificate.Load(), nil },
 		})
 	} else if !public.loopback {
-		s.log.Warn("tokens cross the network in the clear; set http.tls")
+		s.log.Warn("tokens cross the network unencrypted; set http.tls")
 	}
 	s.public = public
 	s.serve(public, listener)

@@ -58,7 +58,7 @@ func (d *Daemon) lookBack(ctx context.Context) {
 		// A clock that steps ahead has been set. If it is still behind then, it was the history that was wrong.
 		stepped := time.Now().Round(0).Sub(began.Round(0))-time.Since(began) > clockSlack
 		crashed, behind = crashed && time.Since(began) < crashNotice, behind && !stepped && time.Now().Before(last.Seen)
-		d.alarmIf(crashed, "crashed", "the daemon did not stop in good order, and has started again: it crashed, was killed or lost power, or the disk was too full to record its stop. Its last decision was at %s", last.Seen)
+		d.alarmIf(crashed, "crashed", "the daemon has restarted after an unclean stop. It crashed, was killed or lost power, or the disk was too full to record the stop. Its last decision was at %s", last.Seen)
 		d.alarmIf(behind, "clock_behind", "the clock is behind the last recorded decision, at %s, so schedules, prices and records are at the wrong time; set it, and see \"The clock\" in install.md", last.Seen)
 		select {
 		case <-ticks:

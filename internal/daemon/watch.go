@@ -29,7 +29,7 @@ type watchedFiles struct {
 func watchFiles(sitePath string, log hclog.Logger) *watchedFiles {
 	events, err := fsnotify.NewWatcher()
 	if err != nil {
-		log.Debug("there are no file events, so changes are noticed a little later", "error", err)
+		log.Debug("file notifications are not available, so changed files are noticed a little later", "error", err)
 		events = &fsnotify.Watcher{}
 	}
 	return &watchedFiles{sitePath: sitePath, events: events, hasEvents: err == nil}

@@ -92,7 +92,7 @@ func (r *Runner) Ahead(now time.Time) Ahead {
 	switch first := ahead.Steps[0]; {
 	case first.SOC.Known() || !first.ImportPrice.Known():
 	case !first.LoadPower.Known() && o.plans(o.index(now), m):
-		ahead.Problems = append(ahead.Problems, "the plan only holds the peak for now: forecasts need about a day of measured load and PV")
+		ahead.Problems = append(ahead.Problems, "the plan only limits the peak for now: forecasts need about a day of measured load and PV")
 	case !first.LoadPower.Known():
 		ahead.Problems = append(ahead.Problems, "no plan yet: forecasts need about a day of measured load and PV")
 	case !first.ExportPrice.Known():

@@ -25,7 +25,7 @@ func TestRetryAfterOutlivesAReloadWithoutADataDir(t *testing.T) {
 	testbed.Await(t, "the refusal", func() bool { return h.Problem() != nil })
 	h = h.reload(t, fmt.Sprintf("tariff: {import: {url: %q, fee: 0.1}}", server.URL))
 	testbed.Await(t, "the wait", func() bool { return h.Problem() != nil })
-	if !strings.Contains(h.Problem().Error(), "is not asked before") || requests.Load() != 1 {
+	if !strings.Contains(h.Problem().Error(), "will not be queried before") || requests.Load() != 1 {
 		t.Errorf("it asked %d times, and says %v", requests.Load(), h.Problem())
 	}
 }

@@ -52,13 +52,13 @@ func (r *Runner) recallPeaks(ctx context.Context, past Past) {
 	if meter.Billed() == nil {
 		from = now.Truncate(Step)
 	} else if r.site.DataDir == "" {
-		r.log.Warn("without a data_dir, the peak that is already paid for is forgotten at each start")
+		r.log.Warn("without a data_dir, the billed peak of this period is lost at each restart")
 	}
 	stored, err := past.Imports(ctx, from, now)
 	if ctx.Err() != nil {
 		return
 	} else if err != nil && meter.Billed() != nil {
-		r.log.Warn("the peak that is already paid for cannot be read from the history", "error", err)
+		r.log.Warn("the billed peak of this period cannot be read from the history", "error", err)
 	}
 	for _, in := range stored {
 		meter.Add(in.Start, in.End, in.Value)

@@ -35,7 +35,7 @@ func (r *Runner) follow(ctx context.Context, s site.Source, q series.Quantity, i
 		due = slices.MaxFunc([]time.Time{due, saved.Fetched.Add(s.Refresh)}, time.Time.Compare)
 		wait = max(wait, min(time.Until(saved.Fetched.Add(s.Refresh)), s.Refresh))
 	} else if wait > 0 {
-		problem = source.Name(s) + " is not asked before " + time.Now().Add(wait).In(r.site.Location).Format(time.DateTime) + ", to keep to its rate limit"
+		problem = source.Name(s) + " will not be queried before " + time.Now().Add(wait).In(r.site.Location).Format(time.DateTime) + ", to keep to its rate limit"
 	}
 	r.publish(q, into, saved.Values, problem)
 	// Between two readings, values can run out, and a gap in them can end.

@@ -305,7 +305,7 @@ func TestRetryAfterOutlivesARestart(t *testing.T) {
 	}))
 	defer server.Close()
 	dir := t.TempDir()
-	for _, want := range []string{"raise `refresh`", "is not asked before"} {
+	for _, want := range []string{"raise `refresh`", "will not be queried before"} {
 		h := start(t, dir, fmt.Sprintf("data_dir: data\ntariff: {import: {url: %q}}", server.URL), stored{})
 		testbed.Await(t, want, func() bool { return strings.Contains(fmt.Sprint(h.Problem()), want) })
 		h.stop()

@@ -161,7 +161,7 @@ func (db *DB) unreadable(err error) error {
 	return fmt.Errorf("%w: %s: %w", ErrUnreadable, db.path, err)
 }
 
-var errGarbled = errors.New("a record is garbled")
+var errGarbled = errors.New("a record is corrupt")
 
 // lacksIndex reports whether SQLite could not make its index of the log, as on a disk that is full or read-only.
 func lacksIndex(err error) bool {

@@ -45,7 +45,7 @@ func (db *DB) Export(ctx context.Context, out io.Writer, span Span, step time.Du
 	} else if step == 0 {
 		step = kept
 	} else if step < kept {
-		return fmt.Errorf("part of that time is kept only in steps of %.0fm; ask for those, or for a later start with --from", kept.Minutes())
+		return fmt.Errorf("part of that time is kept only in steps of %.0fm; use that step, or a later start with --from", kept.Minutes())
 	}
 
 	points, head := all.columns(others)

@@ -188,7 +188,7 @@ func (r *Recorder) write(ctx context.Context) {
 func (r *Recorder) round(ctx context.Context) {
 	path := filepath.Join(r.site.Load().DataDir, fileName)
 	slow := time.AfterFunc(slowDisk, func() {
-		r.options.Alarm(fmt.Errorf("writing to %s is taking over %s; check the disk. Control goes on", path, slowDisk))
+		r.options.Alarm(fmt.Errorf("writing to %s is taking over %s; check the disk. Control continues", path, slowDisk))
 	})
 	err := r.commit(context.WithoutCancel(ctx))
 	if err == nil && ctx.Err() == nil {
@@ -201,7 +201,7 @@ func (r *Recorder) round(ctx context.Context) {
 	}
 	slow.Stop()
 	if err != nil {
-		err = fmt.Errorf("cannot record in %s: %w. Control goes on", path, err)
+		err = fmt.Errorf("cannot record in %s: %w. Control continues", path, err)
 	}
 	r.mu.Lock()
 	r.failure = err

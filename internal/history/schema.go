@@ -106,7 +106,7 @@ func migrate(ctx context.Context, pool *sql.DB, steps []string) error {
 		version, err := versionOf(ctx, tx, len(steps)) // another process may have been quicker
 		for ; err == nil && version < len(steps); version++ {
 			if _, err = tx.ExecContext(ctx, fmt.Sprintf("%s; PRAGMA user_version = %d", steps[version], version+1)); err != nil {
-				return fmt.Errorf("cannot bring it to schema %d: %w", version+1, err)
+				return fmt.Errorf("cannot migrate it to schema %d: %w", version+1, err)
 			}
 		}
 		return err

@@ -22,7 +22,7 @@ func TestMigrationsKeepTheDataAndAreAllOrNothing(t *testing.T) {
 		version        int
 		column, refuse string
 	}{
-		{[]string{rename, broken}, len(migrations), "unit", "cannot bring it to schema"},
+		{[]string{rename, broken}, len(migrations), "unit", "cannot migrate it to schema"},
 		{[]string{rename}, len(migrations) + 1, "symbol", ""},
 		{[]string{rename}, len(migrations) + 1, "symbol", ""}, // it would fail if it ran again
 		{nil, len(migrations) + 1, "symbol", "install the newer release"},

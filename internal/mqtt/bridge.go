@@ -108,7 +108,7 @@ func (b *Bridge) Run(ctx context.Context) {
 		case brief >= 3 && !s.echoed.Load():
 			b.Engine.SetAlarm("mqtt", fmt.Errorf("%w; %s", err, b.accessHint()))
 		case brief >= 3:
-			b.Engine.SetAlarm("mqtt", fmt.Errorf("%w, again and again; is another site named %q too, or does the ACL forbid a topic?", err, b.Operator.Site().Name))
+			b.Engine.SetAlarm("mqtt", fmt.Errorf("%w, repeatedly; is another site named %q too, or does the ACL forbid a topic?", err, b.Operator.Site().Name))
 		default:
 			b.Log.Warn(err.Error())
 		}

@@ -113,7 +113,7 @@ func decodeCommand(payload []byte) (c wire.Command, err error) {
 	case c.Value.Known() == c.Reset:
 		return c, errors.New(`a command has either "value" or "reset": true`)
 	case c.For.Known() && (c.Override == "" || c.Reset):
-		return c, errors.New(`only setting an override takes "for"`)
+		return c, errors.New(`"for" applies only when you set an override`)
 	}
 	return c, nil
 }
@@ -176,7 +176,7 @@ func (b *Bridge) stopAll(ctx context.Context, stop bool) error {
 	ctx, cancel := context.WithTimeout(ctx, outcomeTime)
 	defer cancel()
 	if _, err := b.Operator.Outcome(ctx); err != nil {
-		return errors.New("the stop is taken, but the control loop has not decided on it")
+		return errors.New("the stop is accepted, but the control loop has not applied it yet")
 	}
 	status, _ := operator.AwaitStop(ctx, func(context.Context) (operator.Status, error) { return b.Operator.Status(), nil })
 	if unreached := slices.Sorted(maps.Keys(status.Unstopped())); len(unreached) > 0 {

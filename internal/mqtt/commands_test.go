@@ -85,7 +85,7 @@ func TestCommandsThatAreRefusedAreAnsweredAndRecorded(t *testing.T) {
 		"no length":           {allowed, power + `"for": "soon"}`, "soon"},
 		"a misspelled key":    {allowed, power + `"fro": 5}`, `unknown field "fro"`},
 		"value and reset":     {allowed, power + `"reset": true}`, `either "value" or`},
-		"a param for a time":  {allowed, peak + `"for": 5, "expires": SOON}`, `takes "for"`},
+		"a param for a time":  {allowed, peak + `"for": 5, "expires": SOON}`, `"for" applies only`},
 		"not JSON":            {allowed, "40kW", "a command is JSON"},
 		"large":               {allowed, peak + `"expires": SOON}` + strings.Repeat(" ", 5000), "at most 2048 bytes"},
 	} {

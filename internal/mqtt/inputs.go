@@ -84,7 +84,7 @@ func (i *input) take(p *payload, retained bool, now time.Time, zone *time.Locati
 
 func (i *input) timeOf(p *payload, retained bool, now time.Time, zone *time.Location) (time.Time, error) {
 	if i.Time == "" && retained {
-		return now, errors.New("the only value is a retained one, of unknown age; have it sent more often than max_age, or name its `time`")
+		return now, errors.New("only a retained value of unknown age has arrived; publish more often than max_age, or name the payload's `time`")
 	} else if i.Time == "" {
 		return now, nil
 	}
@@ -99,7 +99,7 @@ func (i *input) timeOf(p *payload, retained bool, now time.Time, zone *time.Loca
 	case age < -clockSlack:
 		return now, fmt.Errorf("its time, %s, is in the future; set the sender's clock", stamp.Format(time.RFC3339))
 	case age > i.MaxAge:
-		return now, fmt.Errorf("its time, %s, is further back than max_age", stamp.Format(time.RFC3339))
+		return now, fmt.Errorf("its time, %s, is older than max_age", stamp.Format(time.RFC3339))
 	default:
 		return now.Add(-max(age, 0)), nil // which goes on ageing by the monotonic clock
 	}

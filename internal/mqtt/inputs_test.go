@@ -66,7 +66,7 @@ func TestPayloads(t *testing.T) {
 		{"unit: kW", "2 kW", "unknown", "not a plain number"},
 		{"", "NaN", "unknown", "impossible"},
 		{"", "true", "unknown", "not a plain number"},
-		{"", `{"p": 1}`, "unknown", "lead to one with `field`"},
+		{"", `{"p": 1}`, "unknown", "select one with `field`"},
 		{"field: p", "unavailable", "unknown", "is not JSON"},
 		{"field: power", `{"Power": 1}`, "unknown", `no field "power"; did you mean "Power"?`},
 		{"type: bool", "maybe", "unknown", "neither true nor false"},
@@ -74,7 +74,7 @@ func TestPayloads(t *testing.T) {
 		{"field: p, time: t", `{"p": 1, "t": "2026-06-01T11:59:55Z"}`, "1", none},
 		{"field: p, time: t", `{"p": 1, "t": "2026-06-01 13:59:55"}`, "1", none}, // site time
 		{"field: p, time: t", fmt.Sprintf(`{"p": 1, "t": %d}`, noon.UnixMilli()-5000), "1", none},
-		{"field: p, time: t", fmt.Sprintf(`{"p": 1, "t": %d}`, noon.Unix()-11), "unknown", "further back than max_age"},
+		{"field: p, time: t", fmt.Sprintf(`{"p": 1, "t": %d}`, noon.Unix()-11), "unknown", "older than max_age"},
 		{"field: p, time: t", fmt.Sprintf(`{"p": 1, "t": %d}`, noon.Unix()+60), "unknown", "in the future"},
 		{"field: p, time: t", `{"p": 1}`, "unknown", `no field "t"`},
 	} {
@@ -96,7 +96,7 @@ func TestEachPointHasItsOwnAge(t *testing.T) {
 	}
 	f.send(0, "a", "5", true)
 	expect(0, "unknown", "unknown")
-	if problem := f.problem(0); !strings.Contains(problem, "x.power, from a: the only value is a retained one") {
+	if problem := f.problem(0); !strings.Contains(problem, "x.power, from a: only a retained value") {
 		t.Error(problem)
 	}
 	f.send(0, "a", "7", false)

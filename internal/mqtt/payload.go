@@ -61,7 +61,7 @@ func (p *payload) find(path string) (sdk.Value, error) {
 		}
 		return sdk.TextValue(strings.ToValidUTF8(x, "\uFFFD")), nil
 	}
-	return sdk.Value{}, errors.New("this is not a single value; lead to one with `field`")
+	return sdk.Value{}, errors.New("this is not a single value; select one with `field`")
 }
 
 // convert gives a value the type of its point.

@@ -70,7 +70,7 @@ func (r *reporter) sweep(ctx context.Context) error {
 		}
 	}, filters...)
 	if errors.Is(err, broker.ErrRefused) {
-		r.Log.Warn("removed devices cannot be withdrawn", "error", err)
+		r.Log.Warn("cannot clear the topics of removed devices", "error", err)
 	} else if err != nil {
 		return err
 	}

@@ -91,7 +91,7 @@ func (s *session) attend(ctx context.Context, refused error, probation bool) err
 	for began := time.Now(); ; {
 		problem := refused
 		if !s.echoed.Load() && time.Since(began) > echoTime {
-			problem = fmt.Errorf("the broker does not pass on %s; %s", s.topics.Status(), s.accessHint())
+			problem = fmt.Errorf("the broker does not deliver %s; %s", s.topics.Status(), s.accessHint())
 		}
 		if !probation || time.Since(began) >= soundTime {
 			s.Engine.SetAlarm("mqtt", problem)

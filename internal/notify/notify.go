@@ -152,7 +152,7 @@ func (n *Notifier) worksAround(r config.Receiver, box *outbox, events []Event, e
 	n.dirty = n.dirty || givenUp
 	n.mu.Unlock()
 	if givenUp {
-		n.Log.Error(Describe(r)+" takes other messages, but not this one, which is given up", "message", events[0].headline(), "error", err)
+		n.Log.Error(Describe(r)+" accepts other messages, but not this one, so it is dropped", "message", events[0].headline(), "error", err)
 	}
 	return givenUp || len(events) > 1
 }
@@ -184,7 +184,7 @@ func (n *Notifier) attempt(ctx context.Context, r config.Receiver, m Message) er
 }
 
 func (n *Notifier) failed(index int, r config.Receiver, failures int, err error) {
-	err = fmt.Errorf("%s: %w; it is tried again", Describe(r), err)
+	err = fmt.Errorf("%s: %w; ems will try again", Describe(r), err)
 	if failures == 1 {
 		n.Log.Warn("cannot notify " + err.Error())
 	} else if failures >= alarmAfter {

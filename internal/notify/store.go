@@ -39,7 +39,7 @@ func (n *Notifier) open(receivers []config.Receiver) []*outbox {
 	if before == nil && n.Dir != "" {
 		var err error
 		if before, err = read(filepath.Join(n.Dir, FileName)); err != nil {
-			n.Log.Warn("messages that waited are lost, and active alarms are sent again", "error", err)
+			n.Log.Warn("queued messages are lost, and active alarms are sent again", "error", err)
 		}
 	}
 	n.outboxes = map[string]*outbox{}
@@ -107,7 +107,7 @@ func (n *Notifier) save() {
 		err = text.ReplaceFile(filepath.Join(n.Dir, FileName), append(data, '\n'))
 	}
 	if err != nil {
-		err = fmt.Errorf("messages are sent, but those that wait would not outlive a restart: %w", err)
+		err = fmt.Errorf("messages are sent, but the queue cannot be saved, and would be lost in a restart: %w", err)
 		n.mu.Lock()
 		n.dirty = true
 		n.mu.Unlock()

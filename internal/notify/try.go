@@ -26,7 +26,7 @@ func Try(ctx context.Context, out io.Writer, site string, zone *time.Location, r
 		if err := Send(limited, r, m); err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", Describe(r), err))
 		} else {
-			fmt.Fprintln(out, Describe(r), "has taken the message")
+			fmt.Fprintln(out, Describe(r), "has accepted the message")
 		}
 		cancel()
 	}

@@ -160,7 +160,7 @@ func (d *Service) applyOverrides() {
 			err = d.engine.CheckOverride(ref, o.Value)
 		}
 		if err != nil {
-			ignored = append(ignored, fmt.Errorf("%w; `ems set SITE %s --reset` forgets the override", err, o.Control))
+			ignored = append(ignored, fmt.Errorf("%w; `ems set SITE %s --reset` removes the override", err, o.Control))
 			continue
 		}
 		d.overrides = append(d.overrides, engine.Override{Target: ref, Value: o.Value, Until: o.Until})

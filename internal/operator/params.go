@@ -96,7 +96,7 @@ func (d *Service) applyParams() {
 		if errors.As(err, &earlier) {
 			value = earlier.Tolerated()
 		} else if err != nil {
-			ignored = append(ignored, fmt.Errorf("%w; `ems param SITE %s --reset` forgets the operator's value", err, name))
+			ignored = append(ignored, fmt.Errorf("%w; `ems param SITE %s --reset` removes the operator's value", err, name))
 			continue
 		}
 		d.params[name] = value

@@ -81,7 +81,7 @@ func (s Status) unreached() map[string][]string {
 		}
 		for _, h := range s.Devices {
 			if h.Device == storage.Inverter && why[h.Device] == nil && (h.Error != "" || !h.Online) {
-				why[h.Device] = []string{"it does not answer: " + cmp.Or(h.Error, "it has not been heard yet")}
+				why[h.Device] = []string{"it does not answer: " + cmp.Or(h.Error, "it has not answered yet")}
 			}
 		}
 	}

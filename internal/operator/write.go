@@ -55,7 +55,7 @@ func (w Write) Action(actor, name string) Action {
 func (d *Service) Write(ctx context.Context, actor, name string, w Write, progress func(done, total int)) (back sdk.Value, err error) {
 	defer func() { d.record(w.Action(actor, name), err) }()
 	if _, point, _ := d.Site().Resolve(name); Held(point) {
-		return back, fmt.Errorf("%s is a control, so it is held by an override and not written once", name)
+		return back, fmt.Errorf("%s is a control, so it needs an override with a duration", name)
 	}
 	device, command, err := w.Command(d.engine, name)
 	if err != nil {

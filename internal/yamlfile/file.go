@@ -81,7 +81,7 @@ func (m Mistakes) Error() string {
 		lines = append(lines, printable(fmt.Sprintf("%s: %s", mistake.Position, mistake.Message)))
 	}
 	if len(m) > maxShown {
-		lines = append(lines, "and more mistakes")
+		lines = append(lines, "and more errors")
 	}
 	return strings.Join(lines, "\n")
 }

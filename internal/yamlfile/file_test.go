@@ -33,10 +33,10 @@ func walk(n *Node) {
 }
 
 var mistakeCases = []struct{ name, source, want string }{
-	{"tag with a space", "when: ! bms.fault", `f:1:7: YAML takes "!" for a tag`},
+	{"tag with a space", "when: ! bms.fault", `f:1:7: YAML reads "!" as a tag`},
 	{"tag alone", "when: !bms.fault\nset: 1", `write "not"`},
 	{"tag in flow", "{when: !a, b: 1}", `write "not"`},
-	{"standard tag", "a: !!str 5", `f:1:4: YAML takes "!"`},
+	{"standard tag", "a: !!str 5", `f:1:4: YAML reads "!"`},
 	{"empty", "a: 1\nwhen:\nb: 2", "f:2:1: the value is empty"},
 	{"empty string", `when: ""`, "f:1:7: the value is empty"},
 	{"only a comment", "when: #3 > 1", "f:1:1: the value is empty"},

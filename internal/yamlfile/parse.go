@@ -16,7 +16,7 @@ import (
 	"example.com/ems/internal/lazy"
 )
 
-const tagHint = `YAML takes "!" for a tag and drops it; write "not" instead, or put the whole value in quotes`
+const tagHint = `YAML reads "!" as a tag and drops it; write "not" instead, or put the whole value in quotes`
 
 const commaHint = `inside { }, a comma ends a value; put the whole value in quotes`
 

@@ -116,9 +116,9 @@ func (n *Node) Quantity(def float64, unit string, least, most float64) float64 {
 	x := Value(n, math.NaN(), func(s string) (float64, error) { return text.ParseQuantity(s, unit) })
 	switch {
 	case x < least:
-		n.Fail("%q is too small; the least is %s", n.text, text.FormatQuantity(least, unit))
+		n.Fail("%q is too small; the minimum is %s", n.text, text.FormatQuantity(least, unit))
 	case x > most:
-		n.Fail("%q is too large; the most is %s", n.text, text.FormatQuantity(most, unit))
+		n.Fail("%q is too large; the maximum is %s", n.text, text.FormatQuantity(most, unit))
 	case !math.IsNaN(x):
 		return x
 	}
@@ -130,9 +130,9 @@ func (n *Node) Duration(def, least, most time.Duration) time.Duration {
 	switch d := Value(n, -1, text.ParseDuration); {
 	case d < 0:
 	case d < least:
-		n.Fail("%q is too short; the least is %s", n.text, least)
+		n.Fail("%q is too short; the minimum is %s", n.text, least)
 	case d > most:
-		n.Fail("%q is too long; the most is %s", n.text, most)
+		n.Fail("%q is too long; the maximum is %s", n.text, most)
 	default:
 		return d
 	}

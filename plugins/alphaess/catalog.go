@@ -61,7 +61,7 @@ func catalog(o options, link modbus.Link) sdk.Catalog {
 	case o.olderBlock:
 		c.Caution = "the older dispatch block has no timer: if the controller loses power or its link, the last setpoint stays in force"
 	case o.industrial:
-		c.Caution = "the industrial series is driven from the manual alone: setpoints are held to a tenth of its rating " +
+		c.Caution = "the industrial series has not been tested on hardware: setpoints are limited to a tenth of its rating " +
 			"until measured power confirms `power_sign`; commission it with any DC-coupled PV off"
 	}
 	return c
@@ -125,7 +125,7 @@ func derivedPoints(o options) []sdk.Point {
 	return append(points, sdk.Point{
 		Name: "reactive_power", Type: sdk.Number, Unit: "var", Class: sdk.Control, Poll: sdk.Never, Managed: true,
 		Range: &sdk.Range{Min: -o.ratedPower, Max: o.ratedPower}, Step: 1,
-		Description: "Reactive power ordered through the dispatch block",
+		Description: "Reactive power setpoint, sent through the dispatch block",
 	})
 }
 

@@ -17,7 +17,7 @@ const (
 	pvDeadband = 100
 )
 
-var errNoPV = errors.New("the DC converter's PV power is unknown, so an AC setpoint cannot be worked out; " +
+var errNoPV = errors.New("the DC converter's PV power is unknown, so an AC setpoint cannot be calculated; " +
 	"set `dc_converter: false` if the system has none")
 
 // A remoteBlock is the industrial series' remote control: the setpoint at 0x4000,

@@ -157,7 +157,7 @@ func TestFrozenValuesFailThePoll(t *testing.T) {
 		}
 		s.device.SetFrozen(true)
 		time.Sleep(10 * time.Second)
-		if err := s.Poll(); err == nil || !strings.Contains(err.Error(), "stand still") {
+		if err := s.Poll(); err == nil || !strings.Contains(err.Error(), "are frozen") {
 			t.Errorf("the poll gave %v", err)
 		}
 		s.device.SetFrozen(false)

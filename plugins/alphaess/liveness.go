@@ -32,7 +32,7 @@ func (d *device) checkLiveness(ctx context.Context, s sdk.Sample) error {
 	d.frozen = d.clock.Frozen(clock) && still
 	d.clockAt, d.clockLooks = time.Now(), min(d.clockLooks+1, firstLooks)
 	if d.frozen {
-		return fmt.Errorf("the device answers, but its values and its clock stand still at %s; restart the system or its gateway", clock)
+		return fmt.Errorf("the device answers, but its values and its clock are frozen at %s; restart the system or its gateway", clock)
 	}
 	return nil
 }

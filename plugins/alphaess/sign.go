@@ -25,8 +25,8 @@ const (
 	provenKey    = "sign_proven"
 )
 
-var errReversed = errors.New("the SOC runs against the measured power, so the converter is held at 0 W; " +
-	"turn `current_sign` and `power_sign`, and restart")
+var errReversed = errors.New("the SOC moves in the opposite direction to the measured power, so the converter is held at 0 W; " +
+	"reverse `current_sign` and `power_sign`, and restart")
 
 // trialPower is a tenth of each product's rating.
 var trialPower = map[string]float64{

@@ -112,14 +112,14 @@ func (c *client) get(ctx context.Context, path string) ([]byte, error) {
 	defer cancel()
 	target, err := url.Parse(c.link + path)
 	if err != nil {
-		return nil, fmt.Errorf("%s is no URL", c.name(path))
+		return nil, fmt.Errorf("%s is not a URL", c.name(path))
 	}
 	challenges := 0
 	for range maxExchanges {
 		response, body, err := c.exchange(limited, target) //nolint:bodyclose // exchange has closed it
 		switch {
 		case err != nil && ctx.Err() == nil && limited.Err() != nil:
-			return nil, fmt.Errorf("no whole reply from %s in %s; check the address, or raise timeout", c.name(path), c.timeout)
+			return nil, fmt.Errorf("no complete reply from %s in %s; check the address, or raise timeout", c.name(path), c.timeout)
 		case errors.Is(err, io.EOF):
 			return nil, fmt.Errorf("%s closes the connection with no reply; check the port, and that the device's HTTP API is switched on", c.name(path))
 		case err != nil:

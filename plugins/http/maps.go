@@ -109,7 +109,7 @@ func parseMap(name, content string, read *sdk.Options) (rows []row, err error) {
 	}
 	switch paths := pathsOf(fastRows(rows)); {
 	case len(paths) == 0:
-		return nil, fmt.Errorf("%s has no fast row, so nothing would show that the device is there", name)
+		return nil, fmt.Errorf("%s has no fast row, so ems could not tell whether the device is online", name)
 	case len(paths) > maxRequests:
 		return nil, fmt.Errorf("%s has more than the limit of %d paths in its fast rows; set poll to slow on some", name, maxRequests)
 	}

@@ -82,7 +82,7 @@ func TestRepliesThatGiveNoValue(t *testing.T) {
 		want    string
 	}{
 		"a decimal comma": {replies(sensor("1,5", "kW", now)), "not a plain number"},
-		"an energy":       {replies(sensor("5", "kWh", now)), "names no unit that can be turned into W"},
+		"an energy":       {replies(sensor("5", "kWh", now)), "has no unit that can be converted to W"},
 		"an old value":    {replies(sensor("5", "W", "1999-12-31T23:58:00Z")), "more than 1m0s from now"},
 		"another map":     {raw(`{"stat":5,"last_updated":946684800}`), `"state"`},
 		"a web page":      {raw("<html>" + secret), "does not answer with JSON"},
@@ -103,7 +103,7 @@ func TestRepliesThatGiveNoValue(t *testing.T) {
 				_, _ = io.WriteString(w, " ")
 				w.(http.Flusher).Flush()
 			}
-		}, "no whole reply"},
+		}, "no complete reply"},
 		"an echo in place of HTTP": {func(w http.ResponseWriter, r *http.Request) {
 			conn, _, _ := w.(http.Hijacker).Hijack()
 			fmt.Fprintf(conn, "%s\r\n\r\n", r.Header.Get("Authorization"))
@@ -154,7 +154,7 @@ func TestMistakes(t *testing.T) {
 		{options: options{"map": "home-assistant"}, want: "entity: missing"},
 		{options: options{"map": "home-assistant", "entity": "../config"}, want: "takes letters"},
 		{rows: "p,@other.invalid/x,a", want: "own.csv:2: path: must start with a slash"},
-		{rows: "grid_power,/,a,,kWh", want: "cannot be turned into"},
+		{rows: "grid_power,/,a,,kWh", want: "cannot be converted"},
 		{rows: "dispatch_power,/,a", want: "cannot come from a map"},
 		{rows: "p,/,a\np,/,b", want: "own.csv:3: name: p is given twice"},
 		{rows: "r,/,a,,,/on,", want: "both on and off"},

@@ -103,7 +103,7 @@ func (r *relay) release(ctx context.Context) error {
 	// Nothing may follow that would notice a write that had no effect.
 	reply, err := r.client.getJSON(ctx, r.path)
 	if shown, _ := r.value(reply, 0); err == nil && shown == sdk.BoolValue(!rest) && !r.hasTripped(reply) {
-		return errors.New("the device took the request, but the relay has not switched back")
+		return errors.New("the device accepted the request, but the relay has not switched back")
 	}
 	// A poll from before this write must not pass for the state that the next rule finds.
 	r.observe(sdk.BoolValue(rest), time.Now())

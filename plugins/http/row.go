@@ -79,11 +79,11 @@ func (r *row) readPoint(cells regmap.Row, name string) {
 	kind := sdk.Type(cells.Choice("type", string(r.Type), "number", "bool", "text"))
 	switch {
 	case len(name) > maxNameLength || !namePattern.MatchString(name):
-		cells.Fail("name", "%.40q needs small letters, digits and underscores, such as grid_power", name)
+		cells.Fail("name", "%.40q needs lower-case letters, digits and underscores, such as grid_power", name)
 	case standard && (r.Class != sdk.ReadOnly || r.Type == sdk.Names || name == "online"):
 		cells.Fail("name", "%s cannot come from a map of this plugin; choose another name", name)
 	case standard && kind != r.Type:
-		cells.Fail("type", "%s is a standard point, and a %s", name, r.Type)
+		cells.Fail("type", "%s is a standard point of type %s", name, r.Type)
 	}
 	r.Type, r.Description = kind, cmp.Or(cells.Text("description"), r.Description)
 	r.Poll = sdk.Poll(cells.Choice("poll", "fast", "fast", "slow", "once", "demand"))
@@ -100,7 +100,7 @@ func (r *row) readUnit(cells regmap.Row) {
 	case !known:
 		cells.Fail("unit", "%.40q is unknown; leave it empty, or write one of %s", written, strings.Join(text.Suffixes(), " "))
 	case r.IsStandard() && unit != r.Unit:
-		cells.Fail("unit", "%s is in %s, which %s cannot be turned into", r.Name, r.Unit, written)
+		cells.Fail("unit", "%s is in %s, and %s cannot be converted to that", r.Name, r.Unit, written)
 	case r.unitField != "" && factor != 1:
 		cells.Fail("unit", "the reply names its own unit, so write %s", unit)
 	default:

@@ -77,7 +77,7 @@ func scalar(reply any, field string) (string, error) {
 		}
 		return x, nil
 	}
-	return "", fmt.Errorf("%s is not a single value; lead further into it", cmp.Or(field, "the reply"))
+	return "", fmt.Errorf("%s is not a single value; select one of its fields", cmp.Or(field, "the reply"))
 }
 
 func truth(field, raw string) (bool, error) {
@@ -145,5 +145,5 @@ func (r row) factor(reply any) (float64, error) {
 	if unit, factor, _ := text.Suffix(written); err == nil && unit == r.Unit {
 		return factor, nil
 	}
-	return 0, fmt.Errorf("%s names no unit that can be turned into %s", r.unitField, r.Unit)
+	return 0, fmt.Errorf("%s has no unit that can be converted to %s", r.unitField, r.Unit)
 }

@@ -44,9 +44,9 @@ func catalog(o options, link modbus.Link) sdk.Catalog {
 	}
 	c.WriteInterval = o.writeInterval
 	c.MinPoll += link.ReadTime(1, 1) // room for a setpoint
-	c.Caution = "the inverter has no known timer, and keeps its last setpoint if the controller loses power or its link"
+	c.Caution = "the inverter has no known watchdog, and keeps its last setpoint if the controller loses power or its link"
 	if o.mayHavePV() {
-		c.Caution += "; with the engine gone, 0 W AC still lets DC-coupled PV charge the battery, " +
+		c.Caution += "; if the engine stops, 0 W AC still lets DC-coupled PV charge the battery, " +
 			"so an inverter with such PV needs its own link to the BMS"
 	}
 	return c
@@ -105,7 +105,7 @@ func derivedPoints(o options, rows []sdk.Point) (points []sdk.Point) {
 		points = append(points, sdk.Point{
 			Name: "reactive_power", Type: sdk.Number, Unit: "var", Class: sdk.Control, Poll: sdk.Demand, Managed: true, Budgeted: true,
 			Range: &sdk.Range{Min: -300e3, Max: 300e3}, Step: step, Register: &register,
-			Description: "Reactive power to hold; unknown while the inverter holds none",
+			Description: "Reactive power setpoint; unknown while the inverter has none",
 		})
 	}
 	return append(points,

@@ -173,7 +173,7 @@ func (c *curtailer) limitPBDs(ctx context.Context) (err error) {
 			p.model = modelOf(int(wordOf(dtc)))
 		}
 		if p.model.family != pbd {
-			return fmt.Errorf("pbd_units names a %s, which is no PBD", p.model.name)
+			return fmt.Errorf("pbd_units names a %s, which is not a PBD", p.model.name)
 		}
 		rated += p.model.rated
 	}

@@ -164,7 +164,7 @@ func (d *device) Write(ctx context.Context, cmd sdk.Command) error {
 		return err
 	}
 	if cmd.Point == "pv_limit" && d.limited.Load() {
-		return errors.New("pv_limit was not written: production_limit is held, in the same register")
+		return errors.New("pv_limit was not written: production_limit is in force, and uses the same register")
 	}
 	if !p.Managed {
 		return d.writeSetting(ctx, p, cmd)

@@ -37,10 +37,10 @@ func (d *device) interlock(ctx context.Context, cmd sdk.Command) error {
 	kW, _ := ems.shown()
 	switch {
 	case rivals && !ems.is(0):
-		return fmt.Errorf("%s was not written: in EMS mode it could move power past the guard; hold a `mode` first", cmd.Point)
+		return fmt.Errorf("%s was not written: in EMS mode it could change the power without the guard; set a `mode` first", cmd.Point)
 	case kW != 0:
-		return fmt.Errorf("%s was not written: the inverter has a setpoint of %d kW, which nothing would then watch; "+
-			"bring it to 0 W or hold a `mode` first", cmd.Point, max(kW, -kW))
+		return fmt.Errorf("%s was not written: the inverter has a setpoint of %d kW, which the guard could then not supervise; "+
+			"bring it to 0 W or set a `mode` first", cmd.Point, max(kW, -kW))
 	}
 	return nil
 }

@@ -53,7 +53,7 @@ func (o options) identify(dtc int) (model, error) {
 	case o.family:
 		return m, nil
 	case "":
-		return m, fmt.Errorf("the device reports %s, which is no known model, so nothing is written; "+
+		return m, fmt.Errorf("the device reports %s, which is not a known model, so nothing is written; "+
 			"check `unit`, or for a newer model of family %s give its `rated_power`", m.name, o.family)
 	default:
 		return m, fmt.Errorf("the site file says `family: %s`, but the device is a %s (DTC %d), so nothing is written; "+

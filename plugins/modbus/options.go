@@ -65,6 +65,6 @@ func checkPoints(o *sdk.Options, name string, points []sdk.Point, couldSelect bo
 	if couldSelect {
 		o.Fail("map", "%s has no fast row for every model; pick yours with `select`", name)
 	} else {
-		o.Fail("map", "%s has no fast row, so nothing would show that the device is there; set poll to fast on one", name)
+		o.Fail("map", "%s has no fast row, so ems could not tell whether the device is online; set poll to fast on one", name)
 	}
 }

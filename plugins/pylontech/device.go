@@ -45,7 +45,7 @@ func (d *device) Read(ctx context.Context) (sdk.Sample, error) {
 		if still < frozenAfter {
 			return sdk.Sample{}, nil // nothing new, so the last values go on ageing
 		}
-		return nil, fmt.Errorf("%s answers, but its heartbeat stands still at %s; restart the BMS or its gateway", d.client.Link(), sample["pulse"])
+		return nil, fmt.Errorf("%s answers, but its heartbeat is stuck at %s; restart the BMS or its gateway", d.client.Link(), sample["pulse"])
 	}
 	return sample, nil
 }

@@ -107,7 +107,7 @@ func TestAFrozenHeartbeatMakesTheDeviceStale(t *testing.T) {
 		must(t, s.Poll())
 		s.bms.SetFrozen(true)
 		time.Sleep(4 * time.Second)
-		wantError(t, s.Poll(), "heartbeat stands still")
+		wantError(t, s.Poll(), "heartbeat is stuck")
 		s.bms.SetFrozen(false)
 		s.Until("polls succeed", func() bool { return s.Poll() == nil })
 	})

@@ -25,7 +25,7 @@ func points(o options) (list []sdk.Point) {
 	}
 	if o.hasPV() {
 		standard("pv_power", "pv_energy")
-		own("rated_power", sdk.Number, "W", sdk.Fast, "The power that a limit of 100 % stands for")
+		own("rated_power", sdk.Number, "W", sdk.Fast, "The power that corresponds to a limit of 100 %")
 	}
 	if o.hasBattery() {
 		standard("soc", "soh", "capacity", "battery_power", "battery_voltage", "cell_voltage_min", "cell_voltage_max",
@@ -45,7 +45,7 @@ func points(o options) (list []sdk.Point) {
 		limit := &list[len(list)-1]
 		limit.Managed, limit.Poll = true, sdk.Never
 		if o.family == hybrid {
-			limit.Description = "The most that the inverter may give on its AC side, the battery's discharge included"
+			limit.Description = "Maximum AC output of the inverter, including the battery's discharge"
 		}
 	}
 	if o.hasBattery() {

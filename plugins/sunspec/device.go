@@ -65,7 +65,7 @@ func (d *device) Read(ctx context.Context) (sdk.Sample, error) {
 	d.failed.Store(err != nil)
 	asleep := err != nil && ctx.Err() == nil && !errors.Is(err, errMoved) && d.night.explainsSilence()
 	if d.silent.Swap(asleep) != asleep && asleep {
-		d.log.Info("taken to be asleep for the night", "last", err)
+		d.log.Info("assumed to be asleep for the night", "last", err)
 	}
 	switch {
 	case asleep:

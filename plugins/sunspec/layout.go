@@ -43,7 +43,7 @@ func newLayout(c *chain, o options) (*layout, error) {
 	l := &layout{chain: c, family: o.family}
 	switch fitting, meters := c.families(), c.all(meterIDs...); {
 	case len(fitting) == 0:
-		return nil, fmt.Errorf("found %s, which is no meter, inverter or battery", c.describe(nil))
+		return nil, fmt.Errorf("found %s, which is not a meter, inverter or battery", c.describe(nil))
 	case !slices.Contains(fitting, o.family):
 		return nil, fmt.Errorf("found %s, which is not of the family %s; write %s, or check the unit. %s",
 			c.describe(nil), o.family, strings.Join(fitting, " or "), usualUnits)

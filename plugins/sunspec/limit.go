@@ -87,7 +87,7 @@ func newLimiter(d *device, v *view) (*limiter, error) {
 	if m == nil {
 		return nil, errors.New("the inverter offers no power limit in SunSpec model 123 or 704; allow Modbus control in its settings")
 	} else if !known(fullScale(m.of(v.reading), m.percent)) {
-		return nil, fmt.Errorf("the inverter does not give SunSpec model %d just now, in which a limit of ours may stand", m.id)
+		return nil, fmt.Errorf("SunSpec model %d cannot be read at the moment, and it may still hold a limit that ems has set", m.id)
 	}
 	b, renew := m.of(v.reading), cmp.Or(d.options.revertAfter, time.Minute)/renewals
 	l := &limiter{

@@ -65,5 +65,5 @@ func signNote(o options, m maker) string {
 	case m.meterPositive != "":
 		return "this maker counts " + m.meterPositive + " as positive"
 	}
-	return "this maker's sign is not confirmed: check that grid_power rises with the load, and else set `positive: export`"
+	return "this maker's sign is not confirmed: check that grid_power rises with the load; if it falls, set `positive: export`"
 }

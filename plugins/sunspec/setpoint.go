@@ -32,7 +32,7 @@ type batteryControl struct {
 func newBatteryControl(d *device, v *view) (*batteryControl, error) {
 	b := v.storage
 	if b == nil && v.lists(124) {
-		return nil, errors.New("the device refuses to read SunSpec model 124 just now")
+		return nil, errors.New("the device refuses reads of SunSpec model 124 at the moment")
 	}
 	if !known(fullScale(b, "OutWRte")) || !known(b.get("OutWRte")) || !known(b.get("InWRte")) || !known(b.get("StorCtl_Mod")) {
 		return nil, errors.New("the device offers no charge and discharge rates in SunSpec model 124, so its battery can only be read")
@@ -81,7 +81,7 @@ func (c *batteryControl) hold(ctx context.Context, cmd sdk.Command, _ *view) err
 		return c.unread
 	}
 	if !timed && c.options.revertAfter != 0 {
-		return errors.Join(errors.New("the device gives no revert timer, so a setpoint would outlive the controller; to accept that, set revert_after: 0s"),
+		return errors.Join(errors.New("the device has no revert timer, so a setpoint would stay in force if the controller failed; to accept that, set revert_after: 0s"),
 			c.handBack(ctx))
 	}
 	rate := 0.0
@@ -92,7 +92,7 @@ func (c *batteryControl) hold(ctx context.Context, cmd sdk.Command, _ *view) err
 	case base > 0 && known(fullScale(b, "OutWRte")):
 		rate = share(watts, base, c.full)
 	default:
-		refusal = errors.New("the device gives no WChaMax, of which its rates are a share, so the battery is held at 0 W")
+		refusal = errors.New("the device does not report WChaMax, which is needed to calculate its rates, so the battery is held at 0 W")
 	}
 	if refusal != nil {
 		ctx = sdk.WithPriority(ctx, sdk.Safety)

@@ -169,7 +169,7 @@ func TestWrongDialectIsNamed(t *testing.T) {
 		{"uz", with("373", "355#37006200"), []string{"`dialect: uz-old`"}},
 		{"uz-old", healthy, []string{"`dialect: uz`"}},
 		{"pylontech", healthy, []string{`"UZENERGY"`, "`dialect: uz`"}},
-		{"uz", []string{"00004210#00", "311#00"}, []string{"`dialect`", "ids heard: 0x311 0x4210"}},
+		{"uz", []string{"00004210#00", "311#00"}, []string{"`dialect`", "ids received: 0x311 0x4210"}},
 	} {
 		onBench(t, options("dialect", c.dialect), func(b *bench) {
 			b.broadcast(c.frames...)

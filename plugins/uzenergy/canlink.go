@@ -127,7 +127,7 @@ func (l *canLink) poll(ctx context.Context) error {
 	ids := slices.DeleteFunc(l.ids(), func(id message) bool { return id == idInverter })
 	switch down := l.bus.Err(); {
 	case len(ids) > 0 && !l.heard.ever():
-		return fmt.Errorf("%s (ids heard: %s)", foreignProtocol, listIDs(ids))
+		return fmt.Errorf("%s (ids received: %s)", foreignProtocol, listIDs(ids))
 	case down != nil:
 		return down
 	}
@@ -187,7 +187,7 @@ func (l *canLink) collect(ctx context.Context, e *exchange) error {
 			case f.ID == e.request.ID && e.writes:
 				continue
 			case f.ID == e.request.ID:
-				return damaged("another master is asking too; set listen_only")
+				return damaged("another master is also sending requests; set listen_only")
 			case state == complete:
 				return damaged("it has a frame too many")
 			}

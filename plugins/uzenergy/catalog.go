@@ -14,8 +14,8 @@ var lockModes = []string{
 // commands are what every revision takes, and laterCommands what came after 1.10.
 var (
 	commands = []sdk.Point{
-		control("heartbeat", "Feed the BMS's link watchdog each second; once fed, it reports an inverter fault when the beat stops"),
-		control("heating_allowed", "Let the BMS heat the cells when its own logic wants to; allowed by default"),
+		control("heartbeat", "Send a heartbeat to the BMS each second; after the first one, the BMS reports an inverter fault if they stop"),
+		control("heating_allowed", "Let the BMS heat the cells when it decides to; allowed by default"),
 		control("heating_control", "Make heating wait for heating_allowed; off by default"),
 		{Name: "sleep", Type: sdk.Action, Class: sdk.Control, Poll: sdk.Never,
 			Description: "Send the battery to sleep; refused while current flows, and no command wakes it"},
@@ -25,9 +25,9 @@ var (
 			Description: "Clear a voltage, current or temperature lock"},
 	}
 	laterCommands = []sdk.Point{
-		control("force_heating", "Heat whatever the BMS's own logic says; false stops the heater"),
+		control("force_heating", "Heat the cells even if the BMS would not; false stops the heater"),
 		{Name: "lock", Type: sdk.Action, Class: sdk.Service, Poll: sdk.Never, Members: lockModes,
-			Description: "Lock the battery as that protection would, against theft"},
+			Description: "Lock the battery against theft, as if the named protection had tripped"},
 	}
 )
 

@@ -66,14 +66,14 @@ func (d *device) confirmed(ctx context.Context, subcommand byte, params ...byte)
 // sleep checks the current itself, since an operator can call it with no guard running.
 func (d *device) sleep(ctx context.Context) error {
 	if err := d.link.refresh(ctx, frameAnalog); err != nil {
-		return fmt.Errorf("the battery's current is unknown, and it is put to sleep only at rest: %w", err)
+		return fmt.Errorf("the battery's current is unknown, and it can sleep only while no current flows: %w", err)
 	}
 	amperes, known := d.heard.value("battery_current").Number()
 	switch {
 	case !known:
-		return errors.New("the battery's current is unknown, and it is put to sleep only at rest")
+		return errors.New("the battery's current is unknown, and it can sleep only while no current flows")
 	case math.Abs(amperes) > restingCurrent:
-		return fmt.Errorf("%g A is flowing, and the battery is put to sleep only at rest; stop the inverter first", math.Abs(amperes))
+		return fmt.Errorf("%g A is flowing, and the battery can sleep only while no current flows; stop the inverter first", math.Abs(amperes))
 	}
 	_, err := d.link.command(ctx, subSleep)
 	return err

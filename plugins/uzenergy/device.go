@@ -79,7 +79,7 @@ func (d *device) Read(ctx context.Context) (sdk.Sample, error) {
 		return nil, err
 	}
 	if reason := d.heard.misfit(); reason != "" {
-		return nil, fmt.Errorf("%s (ids heard: %s)", reason, listIDs(d.link.ids()))
+		return nil, fmt.Errorf("%s (ids received: %s)", reason, listIDs(d.link.ids()))
 	}
 	lacking := d.heard.lacking()
 	if len(lacking) > 0 && !slices.Equal(lacking, d.lacked) {

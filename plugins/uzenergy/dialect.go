@@ -24,11 +24,11 @@ func (b *broadcast) misfit() string {
 
 	switch {
 	case b.dialect == dialectPylontech && isUZ:
-		return fmt.Sprintf("the battery calls itself %q, which does not fit dialect pylontech; set `dialect: uz`", maker)
+		return fmt.Sprintf("the battery identifies itself as %q, which does not fit dialect pylontech; set `dialect: uz`", maker)
 	case b.dialect == dialectPylontech:
 		return ""
 	case maker != "" && !isUZ:
-		return fmt.Sprintf("the battery calls itself %q, which does not fit dialect %s; set `dialect: pylontech`, "+
+		return fmt.Sprintf("the battery identifies itself as %q, which does not fit dialect %s; set `dialect: pylontech`, "+
 			"or `brand` if it is a UZ battery under another name", maker, b.dialect)
 	case maker == "" && b.everHeard(frameOtherAlarms):
 		return fmt.Sprintf("the battery sends 0x35A, which does not fit dialect %s; set `dialect: pylontech`", b.dialect)

@@ -55,7 +55,7 @@ func readSettings(config sdk.Config) (settings, error) {
 	case s.rs485:
 		s.port, linkErr = serial.ParseLink(config.Link, serial.Line{Baud: 9600, Framing: "8N1"}) // 1.3
 		if s.listenOnly {
-			options.Fail("listen_only", "on RS-485 the battery speaks only when asked; listen on its CAN port instead")
+			options.Fail("listen_only", "on RS-485 the battery sends only replies; listen on its CAN port instead")
 		}
 		if s.dialect == dialectPylontech {
 			options.Fail("dialect", "rs485:// is UZ Energy's own framing; connect other makes by CAN")

@@ -29,7 +29,7 @@ func TestMistakesInTheSiteFile(t *testing.T) {
 		{gateway, "cells", "14", "5, 15, 16"},
 		{gateway, "listenonly", "true", `did you mean "listen_only"`},
 		{"rtu:///dev/ttyUSB0", "dialect", "uz", "write rs485:///dev/ttyUSB0"},
-		{rs485, "listen_only", "true", "speaks only when asked"},
+		{rs485, "listen_only", "true", "sends only replies"},
 		{rs485, "dialect", "pylontech", "connect other makes by CAN"},
 	} {
 		_, err := Driver{}.Describe(sdk.Config{Link: c.link, Options: map[string]string{c.key: c.value}})

@@ -116,7 +116,7 @@ func (l *rs485Link) awaitQuiet() error {
 			return err
 		}
 	}
-	return fmt.Errorf("the line on %s never rests; check for another master, and the bias resistors", l.port.link.Address)
+	return fmt.Errorf("%s: continuous traffic on the line; is another master connected? Also check the bias resistors", l.port.link.Address)
 }
 
 // receive does not heed a context: a request cannot be called back, and the next would collide with its reply.

@@ -128,7 +128,7 @@ func (b *Bus) Ask(ctx context.Context, f Frame) error {
 			if err := b.Err(); err != nil {
 				return err
 			}
-			return fmt.Errorf("%s took no frame in %s", b, sendTimeout)
+			return fmt.Errorf("%s accepted no frame in %s", b, sendTimeout)
 		}
 	}
 }

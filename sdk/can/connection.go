@@ -79,7 +79,7 @@ func (b *Bus) serve(ctx context.Context, conn io.ReadWriteCloser) error {
 func (b *Bus) transmit(ctx context.Context, conn io.Writer, end func(error)) error {
 	write := func(raw []byte) error {
 		// A command that waits in a stuck connection must not arrive minutes later.
-		stuck := time.AfterFunc(sendTimeout, func() { end(errors.New("it takes no more frames")) })
+		stuck := time.AfterFunc(sendTimeout, func() { end(errors.New("it accepts no more frames")) })
 		defer stuck.Stop()
 		_, err := conn.Write(raw)
 		return err

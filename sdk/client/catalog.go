@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxPoints = 1_000_000 // with repeated blocks spelled out
+	maxPoints = 1_000_000 // with every member of a repeated block listed
 	maxFaults = 50        // that one error lists
 	maxNames  = 1000
 )
@@ -88,7 +88,7 @@ func standardFault(p sdk.Point) string {
 	case p.Class != standard.Class && standard.Class == sdk.ReadOnly:
 		return "is a standard point, and must be read-only"
 	case p.Class != standard.Class && p.Class != sdk.ReadOnly:
-		return "must be a control, so that nothing writes it around the guard"
+		return "must be a control, so that no write bypasses the guard"
 	}
 	return ""
 }

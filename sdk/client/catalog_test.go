@@ -38,7 +38,7 @@ func TestFaultyCatalogsAreRefused(t *testing.T) {
 		"impossible range":        func(p *sdk.Point) { p.Range = &sdk.Range{Max: math.NaN()} },
 		`must be in "%", not "W"`: func(p *sdk.Point) { p.Name = "soc" },
 		"must be read-only":       func(p *sdk.Point) { p.Name, p.Class = "pv_power", sdk.Setting },
-		"around the guard":        func(p *sdk.Point) { p.Name, p.Class = "dispatch_power", sdk.Service },
+		"bypasses the guard":      func(p *sdk.Point) { p.Name, p.Class = "dispatch_power", sdk.Service },
 	} {
 		p := sdk.Point{Name: "power", Type: sdk.Number, Unit: "W", Poll: sdk.Fast}
 		change(&p)

@@ -73,7 +73,7 @@ func (t *lineTransport) exchange(ctx context.Context, c *Client, request []byte)
 	t.bus.answered()
 	t.last = time.Now()
 	if trusted := book.settle(request, reply, c.link.Timeout); !trusted || fence != nil {
-		return nil, &askAgain{cause: fmt.Errorf("the replies of %s come too late to tell apart; raise the link's timeout, as in ?timeout=%s",
+		return nil, &askAgain{cause: fmt.Errorf("the replies of %s arrive too late to match them to their requests; raise the link's timeout, as in ?timeout=%s",
 			c.link, 3*c.link.Timeout)}
 	}
 	return reply, nil
@@ -117,7 +117,7 @@ func (t *lineTransport) converse(c *Client, request []byte, timeout time.Duratio
 			break
 		}
 	}
-	c.traceIgnored(t.in, "more after the reply")
+	c.traceIgnored(t.in, "extra bytes after the reply")
 	return reply, nil
 }
 

@@ -61,7 +61,7 @@ func (l *layout) resolve(e *entry, found *mistakes) {
 
 func (r *resolver) resolve(f *formula) (*formula, error) {
 	if r.terms++; r.terms > maxTerms {
-		return nil, fmt.Errorf("with the formulas that it names, it has more than the limit of %d terms", maxTerms)
+		return nil, fmt.Errorf("including the formulas that it refers to, it has more than the limit of %d terms", maxTerms)
 	}
 	resolved, operands := *f, f.operands
 	switch e := r.byName[f.name]; {

@@ -194,7 +194,7 @@ func (d *Device) locate(name string) (*row, Span, error) {
 	}
 	p := m.parts[0]
 	if p.kind == alarmKind {
-		return nil, Span{}, fmt.Errorf("%s is a list of alarms, and no single row", name)
+		return nil, Span{}, fmt.Errorf("%s is a list of alarms, not a single row", name)
 	}
 	if p.formula != nil {
 		return nil, Span{}, fmt.Errorf("%s is a formula, and has no register", name)

@@ -98,7 +98,7 @@ func (p *formulaParser) binary(level int) *formula {
 		}
 		f = &formula{operator: operator, operands: []*formula{f, p.binary(level + 1)}}
 		if operator == "*" && f.operands[0].isPercent() || (operator == "*" || operator == "/") && f.operands[1].isPercent() {
-			p.fail(errors.New("80% stands for 80 here, as in soc > 80%; write a factor as 0.8"))
+			p.fail(errors.New("80% means 80 here, as in soc > 80%; write a factor as 0.8"))
 		}
 	}
 }
@@ -132,7 +132,7 @@ func (p *formulaParser) operand() *formula {
 	case token[0] >= '0' && token[0] <= '9':
 		return &formula{number: p.number(strings.ReplaceAll(token, " ", "")), percent: strings.HasSuffix(token, "%")}
 	case token[0] < 'a':
-		p.fail(fmt.Errorf("%q stands where a name or a number is expected", token))
+		p.fail(fmt.Errorf("found %q where a name or a number is expected", token))
 	case p.take("(") != "":
 		return p.call(token)
 	}

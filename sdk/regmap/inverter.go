@@ -94,10 +94,10 @@ func (v *inverter) checkColumns(found *mistakes) {
 			}
 		}
 		if rest := r.writes[idle]; r.holdsPower() && rest.source == fromCell && !slices.Equal(rest.words, r.wordsFor(sdk.NumberValue(0))) && !v.differ(charge, idle) {
-			found.add(r.line, "idle: the guard's stop would still move power; write 0 here, or a stop command in another row")
+			found.add(r.line, "idle: the inverter would keep running when the guard stops it; write 0 here, or a stop command in another row")
 		}
 		if r.writes[charge].source == fromMagnitude && r.writes[discharge].source == fromMagnitude && !v.differ(charge, discharge) {
-			found.add(r.line, "discharge: it is written just as charge is; give each direction its own number in another row, or write `power`")
+			found.add(r.line, "discharge: it writes the same values as charge; give each direction its own number in another row, or write `power`")
 		}
 		if r.renew > 0 && r.writes[charge].source == unwritten && r.writes[discharge].source == unwritten {
 			found.add(r.line, "renew: the row is not held while power flows; fill in `charge` and `discharge`")
@@ -117,7 +117,7 @@ func (v *inverter) checkOwnership(l *layout, found *mistakes) {
 		}
 		for _, r := range v.rows {
 			if p.table == r.table && e.overlaps(r) {
-				found.add(p.line, "class: %s would write the register of row %d around the guard; leave it empty", e.Name, r.line)
+				found.add(p.line, "class: %s would write the register of row %d and bypass the guard; leave it empty", e.Name, r.line)
 			}
 		}
 	}
@@ -145,19 +145,19 @@ func (v *inverter) caution() string {
 	if v.any(func(r *row) bool { return r.renew > 0 }) {
 		return ""
 	}
-	return "its map has no `renew`, so the last setpoint will outlive a controller that loses power or its link; " +
+	return "its map has no `renew`, so the last setpoint stays in force if the controller loses power or its link; " +
 		"add the device's watchdog as a row with `renew`"
 }
 
 // warnings lists what stays in force after a rule has let go.
 func (l *layout) warnings() (warnings []string) {
 	if l.inverter != nil && !l.inverter.has(release) {
-		warnings = append(warnings, "its map has no `release`, so the inverter is left at `idle` and may never resume its own logic")
+		warnings = append(warnings, "its map has no `release`, so the inverter is left at `idle` and may never return to its own mode")
 	}
 	for _, e := range l.entries {
 		if e.Class == sdk.Control && !e.IsAction() && e.Poll == sdk.Never && !e.Managed && !e.hidden {
 			warnings = append(warnings, e.Name+" cannot be read and has no `release`, so it keeps its last value after its rule, or ems, has stopped; "+
-				"give the value to leave behind under `release`")
+				"give the value to write at the end under `release`")
 		}
 	}
 	return warnings

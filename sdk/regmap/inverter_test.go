@@ -254,7 +254,7 @@ func TestWarnings(t *testing.T) {
 	const charger = "name,table,address,type,class,min,max,poll,release\nlimit,holding,1,u16,control,6,32,never,"
 	for csv, want := range map[string]string{
 		adjacentInverter: "",
-		inverterHeader + "setpoint,holding,1,i16,W,,power,power,0,0,\n":  "will outlive a controller",
+		inverterHeader + "setpoint,holding,1,i16,W,,power,power,0,0,\n":  "stays in force if the controller",
 		inverterHeader + "setpoint,holding,1,i16,W,,power,power,0,,5s\n": "no `release`",
 		charger:       "keeps its last value",
 		charger + "6": "",
@@ -276,16 +276,16 @@ func TestASlowLinkHasRoomForOneSetpointAPoll(t *testing.T) {
 func TestMapsThatTheGuardCouldNotTrust(t *testing.T) {
 	for rows, want := range map[string]string{
 		"a,holding,1,u16,,,1,2,0":                       "the guard could not limit",
-		"a,holding,1,u16,W,,magnitude,magnitude,0":      "written just as charge is",
+		"a,holding,1,u16,W,,magnitude,magnitude,0":      "the same values as charge",
 		"a,holding,1,i16,W,,power,power":                "nothing would stop the power",
 		"a,holding,1,u16,W,,power,power,0":              "needs a signed type",
 		"a,holding,1,i16,W,,,power,0":                   "charge: missing",
 		"a,holding,1,i16,W,,powr,power,0":               `did you mean "power"`,
 		"a,holding,1,i16,A,,power,power,0":              "needs a number in W",
 		"a,input,1,i16,W,,power,power,0":                "cannot be written",
-		"a,holding,1,i16,W,,power,power,0,power":        "no power to write",
+		"a,holding,1,i16,W,,power,power,0,power":        "no power setpoint to write",
 		"a,holding,1,i16,W,flash,power,power,0,0,5s":    "wear out",
-		"a,holding,1,i16,W,,power,power,500":            "would still move power",
+		"a,holding,1,i16,W,,power,power,500":            "would keep running",
 		"a,holding,1,u16,s,,30,30,30,,30s":              "would end first",
 		"a,holding,1,i16,W,,power,power,0,0,2h":         "not a time",
 		"dispatch_power,holding,1,i16,W,,power,power,0": "such as setpoint",
@@ -295,7 +295,7 @@ func TestMapsThatTheGuardCouldNotTrust(t *testing.T) {
 		}
 	}
 	const alias = "name,table,address,type,class,min,max,flags,charge,discharge,idle\na,holding,1,i16,,,,,power,power,0\nb,holding,1,i16,setting,0,9,alias\n"
-	if _, err := regmap.Load("map.csv", []byte(alias), regmap.Options{}); !strings.Contains(fmt.Sprint(err), "around the guard") {
+	if _, err := regmap.Load("map.csv", []byte(alias), regmap.Options{}); !strings.Contains(fmt.Sprint(err), "bypass the guard") {
 		t.Errorf("an alias of the setpoint gives %v", err)
 	}
 }

@@ -124,7 +124,7 @@ func (l *layout) add(p part, repeats []repeat, found *mistakes) {
 	case p.kind != alarmKind || first.kind != alarmKind:
 		found.add(p.line, "name: %s is also in row %d; rename one, or tell their models apart under `only`", name, first.line)
 	case p.point.Poll != e.Poll:
-		found.add(p.line, "poll: the alarms of %s must share one, and row %d has %s", name, first.line, e.Poll)
+		found.add(p.line, "poll: the alarms of %s must have the same poll, and row %d has %s", name, first.line, e.Poll)
 	case !slices.EqualFunc(repeats, e.repeats, sameSize):
 		found.add(p.line, "repeat: the alarms of %s must have the repeat and count of row %d", name, first.line)
 	default:

@@ -116,18 +116,18 @@ var mistakes = map[string]string{
 	":2: type: the standard point fault is of type": table("fault input 0 u16"),
 	":2: class: the standard point soc cannot be":   table("soc holding 0 u16 class:setting min:0 max:9"),
 
-	":3: name: a is also in row 2":               table("a input 0 u16", "a input 1 u16 only:big"),
-	":3: address: b overlaps row 2 at input 1":   table("a input 0 u32", "b input 1 u16"),
-	":3: address: c overlaps row 2":              table("a input 0 u16 bits:0..3", "c input 0 bool bits:3"),
-	":3: address: d overlaps row 2":              table("a[] input 0 u16 repeat:9 stride:10", "d input 80 u16"),
-	":2: stride: the members of a[] overlap":     table("a[] input 0 u32 repeat:2 stride:1"),
-	":3: poll: the alarms of alarms must share":  table("a input 0 alarm", "b input 1 alarm poll:slow"),
-	":2: repeat: missing":                        table("a[] input 0 u16"),
-	":2: name: there is no block a[]":            table("a[].b input 0 u16"),
-	`:3: count: there is no point cels; did you`: table("cells input 0 u16", "a[] input 1 u16 repeat:2 count:cels"),
-	":2: count: a[] must lie outside":            table("a[] input 1 u16 repeat:2 count:a[]"),
-	":3: poll: a row that is sized by n cannot":  table("n input 0 u16", "a[] input 1 u16 repeat:2 count:n poll:fast"),
-	":3: repeat: spelled out, the map has more":  table("a[] input 0 block repeat:9000 stride:1", "a[].b[] input 0 u16 repeat:9000 flags:alias"),
+	":3: name: a is also in row 2":                   table("a input 0 u16", "a input 1 u16 only:big"),
+	":3: address: b overlaps row 2 at input 1":       table("a input 0 u32", "b input 1 u16"),
+	":3: address: c overlaps row 2":                  table("a input 0 u16 bits:0..3", "c input 0 bool bits:3"),
+	":3: address: d overlaps row 2":                  table("a[] input 0 u16 repeat:9 stride:10", "d input 80 u16"),
+	":2: stride: the members of a[] overlap":         table("a[] input 0 u32 repeat:2 stride:1"),
+	":3: poll: the alarms of alarms must share":      table("a input 0 alarm", "b input 1 alarm poll:slow"),
+	":2: repeat: missing":                            table("a[] input 0 u16"),
+	":2: name: there is no block a[]":                table("a[].b input 0 u16"),
+	`:3: count: there is no point cels; did you`:     table("cells input 0 u16", "a[] input 1 u16 repeat:2 count:cels"),
+	":2: count: a[] must lie outside":                table("a[] input 1 u16 repeat:2 count:a[]"),
+	":3: poll: a row that is sized by n cannot":      table("n input 0 u16", "a[] input 1 u16 repeat:2 count:n poll:fast"),
+	":3: repeat: with all repeats, the map has more": table("a[] input 0 block repeat:9000 stride:1", "a[].b[] input 0 u16 repeat:9000 flags:alias"),
 }
 
 func TestAMistakeGivesItsRowAndTheCure(t *testing.T) {
@@ -149,10 +149,10 @@ func TestLimits(t *testing.T) {
 		t.Errorf("the largest map has %d points", n)
 	}
 	for want, csv := range map[string]string{
-		"limit of 20000 rows":         table(rows...),
-		"limit of 2 MiB":              tidy + strings.Repeat("\n", regmap.MaxSize),
-		"more mistakes than these 30": table(wrong[:100]...),
-		"at most 64 models":           table(models[:100]...),
+		"limit of 20000 rows":       table(rows...),
+		"limit of 2 MiB":            tidy + strings.Repeat("\n", regmap.MaxSize),
+		"more errors than these 30": table(wrong[:100]...),
+		"at most 64 models":         table(models[:100]...),
 	} {
 		if _, err := regmap.Load("map.csv", []byte(csv), regmap.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %.200v, want %q", err, want)

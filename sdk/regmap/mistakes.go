@@ -45,7 +45,7 @@ func (m *mistakes) err() error {
 		errs = append(errs, fmt.Errorf("%s: %s", place, each.message))
 	}
 	if m.more {
-		errs = append(errs, fmt.Errorf("%s: there are more mistakes than these %d", m.file, maxMistakes))
+		errs = append(errs, fmt.Errorf("%s: there are more errors than these %d", m.file, maxMistakes))
 	}
 	return errors.Join(errs...)
 }

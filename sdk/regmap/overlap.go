@@ -33,7 +33,7 @@ func (l *layout) checkOverlaps(found *mistakes) {
 		}
 		for _, p := range e.parts {
 			if total += members * float64(p.words); total > maxRegisters {
-				found.add(p.line, "repeat: spelled out, the map has more than the limit of %d registers", maxRegisters)
+				found.add(p.line, "repeat: with all repeats, the map has more than the limit of %d registers", maxRegisters)
 				return
 			}
 			if !p.alias && p.kind != actionKind && p.formula == nil {

@@ -157,7 +157,7 @@ func (r *row) adopt(c *cells, standard sdk.Point, typeName string) {
 	switch {
 	case c.failed:
 	case standard.Name == "online":
-		c.fail("name", "the engine itself gives online; choose another name")
+		c.fail("name", "the point online comes from the engine; choose another name")
 	case p.Type != standard.Type:
 		c.fail("type", "the standard point %s is of type %s, but this %s gives %s; change the type or the name", standard.Name, standard.Type, typeName, p.Type)
 	case p.Unit != "" && p.Unit != standard.Unit:

@@ -262,7 +262,7 @@ func (r *row) parseRepeat(c *cells) {
 	case r.kind == blockKind && !strings.HasSuffix(name, "[]"):
 		c.fail("name", "a block's name ends in [], as in %s[]", name)
 	case !c.has("repeat") && strings.HasSuffix(name, "[]"):
-		c.fail("repeat", "missing; give the most members that %s can have", name)
+		c.fail("repeat", "missing; give the maximum number of members of %s", name)
 	case !c.has("repeat"):
 		c.forbid("a row without `repeat`", "stride", "count")
 	case !strings.Contains(name, "[]"):

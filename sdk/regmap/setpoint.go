@@ -93,7 +93,7 @@ func (r *row) parseWrites(c *cells) {
 	case p.Name == dispatchPower:
 		c.fail("name", "`charge` gives this map a dispatch_power already; choose another name, such as setpoint")
 	case dispatches && c.has("curtail"):
-		c.fail("curtail", "a row serves one control, and this one carries out dispatch_power")
+		c.fail("curtail", "a row can belong to only one control, and this one belongs to dispatch_power")
 	case p.Name == productionLimit && c.has("curtail"):
 		c.fail("curtail", "the limit itself is written to this row; leave it empty")
 	case p.Class == sdk.Control && c.has("curtail"):
@@ -101,7 +101,7 @@ func (r *row) parseWrites(c *cells) {
 	case c.has("curtail") && p.Poll == sdk.Never && !c.has("release"):
 		c.fail("release", "missing; a row that is never read needs the value that ends the limit")
 	case p.Class == sdk.Control && dispatches:
-		c.fail("class", "a row that carries out dispatch_power belongs to the driver, so that nothing writes it around the guard; leave it empty")
+		c.fail("class", "a row that carries out dispatch_power belongs to the driver, so that no write bypasses the guard; leave it empty")
 	case p.Class == sdk.ReadOnly && strings.Contains(p.Name, "[]"):
 		c.fail("name", "a row that the driver writes cannot repeat")
 	case p.Class == sdk.ReadOnly && !dispatches && !c.has("curtail"):
@@ -126,7 +126,7 @@ func (r *row) parseWrite(c *cells, in phase) write {
 	case s == "found" && in != release:
 		c.fail(column, "found belongs under `release`")
 	case s == "found" && r.point.Poll == sdk.Never:
-		c.fail(column, "a row that is never read has nothing to find; give a number")
+		c.fail(column, "found needs a row that can be read; give a number")
 	case s == "found":
 		return write{source: fromFound}
 	case s != "power" && s != "magnitude":
@@ -134,7 +134,7 @@ func (r *row) parseWrite(c *cells, in phase) write {
 	case in == curtail:
 		c.fail(column, "the limit goes to the row named production_limit; give a number")
 	case in == release:
-		c.fail(column, "there is no power to write then; give a number, or found")
+		c.fail(column, "there is no power setpoint to write in this column; give a number, or found")
 	case r.point.Type != sdk.Number || r.point.Unit != "W" && r.point.Unit != "":
 		c.fail(column, "%s needs a number in W; for a row in %% of the rating, make its scale a hundredth of that rating", s)
 	case r.wordsFor(sdk.NumberValue(0)) == nil:
@@ -201,7 +201,7 @@ func (r *row) parseRenew(c *cells) {
 	case err != nil || renew < minRenew || renew > maxRenew:
 		c.fail("renew", "%.40q is not a time from 0.5s to 1h; write about a third of the device's timeout, as in 5s", written)
 	case r.flash:
-		c.fail("renew", "writing it again and again would wear out a row that is flagged flash")
+		c.fail("renew", "repeated writes would wear out a row that is flagged flash")
 	}
 	r.renew = renew
 	for _, w := range r.writes[:release] {

@@ -174,7 +174,7 @@ func TestALateActionIsNotRun(t *testing.T) {
 		b.hold(1, Order{Point: "wake", Action: true}, Order{Point: "run", Action: true})
 		b.hold(60)
 		b.wrote("set wake")
-		equal(b.T, "results", b.results(), []string{"run: not run: the device could not take it in time", "wake: <nil>"})
+		equal(b.T, "results", b.results(), []string{"run: not run: it could not be sent to the device in time", "wake: <nil>"})
 	})
 }
 

@@ -58,7 +58,7 @@ func (s *session) run() error {
 	case exit != nil:
 		return exit
 	}
-	return fmt.Errorf("it ended by itself (%w)", err)
+	return fmt.Errorf("it exited unexpectedly (%w)", err)
 }
 
 func (s *session) kill(reason error) {

@@ -38,7 +38,7 @@ func (c *scope) expression(s *source) term {
 	c.size = 0
 	t := c.compileSource(s)
 	if t.valid() && !t.live && !t.constant().Known() {
-		return t.at.fail("this has no value; does it divide by zero?")
+		return t.at.fail("this expression has no value; does it divide by zero?")
 	}
 	return t
 }
@@ -68,7 +68,7 @@ func (c *scope) grow(t term, by int, at place) term {
 	case over, c.terms > maxSetTerms:
 		return term{}
 	case c.size > maxTerms:
-		return at.fail("the expression has more than the limit of %d terms, counting those of the lets that it uses", maxTerms)
+		return at.fail("the expression has more than the limit of %d terms, including the terms of the lets that it uses", maxTerms)
 	}
 	return t
 }

@@ -169,9 +169,9 @@ func (d *domain) check(v sdk.Value) error {
 		}
 		return fmt.Errorf("%.60q is not one of %s", shown, strings.Join(names, ", "))
 	case !d.max.Known():
-		return fmt.Errorf("%s is too small; the least is %s", shown, d.format(d.min))
+		return fmt.Errorf("%s is too small; the minimum is %s", shown, d.format(d.min))
 	case !d.min.Known():
-		return fmt.Errorf("%s is too large; the most is %s", shown, d.format(d.max))
+		return fmt.Errorf("%s is too large; the maximum is %s", shown, d.format(d.max))
 	}
 	return fmt.Errorf("%s is outside the range from %s to %s", shown, d.format(d.min), d.format(d.max))
 }
@@ -223,7 +223,7 @@ func (c *scope) confine(d *definition, t term) term {
 			t.point.Members = append(t.point.Members, choice.String())
 		}
 	}
-	given, cause := t.eval, d.name+", which is outside what it may be,"
+	given, cause := t.eval, d.name+", which is outside its allowed range,"
 	t.eval = func(r *run) sdk.Value {
 		v := given(r)
 		if v.Known() && !d.domain.admits(v) {

@@ -38,7 +38,7 @@ func TestAnOperatorIsHeldToAParametersDomain(t *testing.T) {
 	for _, c := range [][3]string{
 		{"reserve", "100%", ""}, {"reserve", "0", ""}, {"reserve", "500", "500 % is outside the range from 0 % to 100 %"}, {"reserve", "-5%", "outside"},
 		{"season", "winter", ""}, {"season", "summer", `"summer" is not one of auto, winter, late-spring`},
-		{"phases", "1.0", ""}, {"phases", "2", "not one of 1, 3"}, {"offset", "-1.1kW", ""}, {"offset", "-2kW", "the least is -1.1 kW"},
+		{"phases", "1.0", ""}, {"phases", "2", "not one of 1, 3"}, {"offset", "-1.1kW", ""}, {"offset", "-2kW", "the minimum is -1.1 kW"},
 		{"offset", "-1101", "-1101 W is too small"},
 	} {
 		if _, err := b.set.ParseParam("p."+c[0], c[1]); (err == nil) != (c[2] == "") || !strings.Contains(fmt.Sprint(err), c[2]) {
@@ -55,7 +55,7 @@ func TestAParameterThatFollowsAPointIsUnknownOutsideItsRange(t *testing.T) {
 		t.Fatal(err)
 	}
 	b.expect(0, values{"bms.soc": 40}, "pcs.fan=81")
-	b.expect(0, values{"bms.soc": 60}, "pcs.fan ?reserve, which is outside what it may be,")
+	b.expect(0, values{"bms.soc": 60}, "pcs.fan ?reserve, which is outside its allowed range,")
 }
 
 func TestAValueThatAReleaseTookStaysInForce(t *testing.T) {
@@ -96,7 +96,7 @@ func TestMistakesInDomains(t *testing.T) {
 		"{min: 0}":                          `"default" is missing`,
 		"{default: 5, mx: 9}":               `did you mean "max"?`,
 		"{default: 5, min: 9, max: 1}":      `"min" is above "max"`,
-		"{default: 5, max: 1}":              "the most is 1",
+		"{default: 5, max: 1}":              "the maximum is 1",
 		"{default: 5, min: 0W, max: 9kWh}":  "needs a number in W",
 		"{default: 5, max: bms.soc}":        "a fixed number is needed",
 		"{default: true, max: 1}":           "needs a number",

@@ -129,7 +129,7 @@ func TestNotesNameBatteriesWhoseForceChargeNobodyAnswers(t *testing.T) {
 		}
 		var got []string
 		for _, note := range set.Warnings() {
-			if rest, ok := strings.CutPrefix(note, "no rule answers "); ok {
+			if rest, ok := strings.CutPrefix(note, "no rule responds to "); ok {
 				got = append(got, strings.Split(rest, ".")[0])
 			}
 		}

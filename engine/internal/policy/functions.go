@@ -59,7 +59,7 @@ func init() {
 		"round":   {"round(x)", 1, 1, ofTerms(applying(math.Round))},
 		"floor":   {"floor(x)", 1, 1, ofTerms(applying(math.Floor))},
 		"ceil":    {"ceil(x)", 1, 1, ofTerms(applying(math.Ceil))},
-		"clamp":   {"clamp(x, least, most)", 3, 3, ofTerms(clamp)},
+		"clamp":   {"clamp(x, low, high)", 3, 3, ofTerms(clamp)},
 		"known":   {"known(x)", 1, 1, ofTerms(known)},
 		"len":     {"len(bms.alarms)", 1, 1, ofTerms(length)},
 		"curve":   {curveUsage, 2, 2, curve},
@@ -89,7 +89,7 @@ func (c *scope) call(call call) term {
 		names := slices.Sorted(maps.Keys(functions))
 		return at.fail("there is no function %q%s", name, cmp.Or(text.Suggest(name, names), "; there are "+strings.Join(names, ", ")))
 	case len(call.args) < f.least || len(call.args) > f.most:
-		return at.fail("%s is written %s", name, f.usage)
+		return at.fail("%s must be written as %s", name, f.usage)
 	}
 	t := f.compile(c, call)
 	t.at = at
@@ -112,7 +112,7 @@ func applying(f func(float64) float64) func(*scope, string, []term) term {
 func clamp(c *scope, name string, args []term) term {
 	unit := c.numbers(args, name)
 	if crossed(args[1], args[2]) {
-		return args[1].at.fail("the least is above the most; clamp is written clamp(x, least, most)")
+		return args[1].at.fail("the lower limit is above the upper limit; write clamp(x, low, high)")
 	}
 	return arithmetic([]term{arithmetic(args[:2], unit, math.Max), args[2]}, unit, math.Min)
 }

@@ -77,7 +77,7 @@ func (l *loader) load(entry site.Policy) {
 		l.files = append(l.files, entry.File)
 	}
 	if entry.Name != "" && slices.Contains(l.names, entry.Name) {
-		l.mistakes.Add(yamlfile.Position(entry.Position), "a policy above is named %q too", entry.Name)
+		l.mistakes.Add(yamlfile.Position(entry.Position), "an earlier policy is already named %q", entry.Name)
 	}
 	p := &policy{
 		loader: l, name: l.unique(cmp.Or(entry.Name, name)), base: name, identity: l.identityOf(entry, name), entry: entry, file: file,
@@ -97,7 +97,7 @@ func (l *loader) load(entry site.Policy) {
 		p.compile(file.Root.Keys("params", "let", "rules"))
 	}
 	if entry.Name == "" && p.name != name && len(l.params) > params {
-		l.doubts = append(l.doubts, fmt.Sprintf(`%s: this is called %s by its place in the list; give it a "name", or what an operator sets for one %s goes to another when the list changes`,
+		l.doubts = append(l.doubts, fmt.Sprintf(`%s: this policy is named %s by its position in the list; give it a "name", or an operator's values for one %s will apply to another if the list changes`,
 			entry.Position, p.name, name))
 	}
 	for _, mistake := range file.Mistakes {
@@ -112,7 +112,7 @@ func open(entry site.Policy) (name string, file *yamlfile.File, err error) {
 	if entry.File != "" {
 		file, err = yamlfile.Read(entry.File)
 		if errors.Is(err, fs.ErrNotExist) {
-			err = fmt.Errorf("there is no file %s; the path is taken from the site file's folder", entry.File)
+			err = fmt.Errorf("there is no file %s; the path is relative to the site file's folder", entry.File)
 		}
 		return strings.TrimSuffix(filepath.Base(entry.File), filepath.Ext(entry.File)), file, err
 	}
@@ -162,7 +162,7 @@ func (p *policy) compile(root *yamlfile.Node) {
 		}
 		name := names[i]
 		if first := named[name]; first != nil {
-			n.Key("name").Fail("the rule on line %d is named %q too; decisions are explained by these names", first.Line, name)
+			n.Key("name").Fail("the rule on line %d is named %q too; each rule needs its own name", first.Line, name)
 		}
 		named[name] = n
 		if n.IsScalar() || n.IsList() {

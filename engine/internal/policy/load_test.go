@@ -56,7 +56,7 @@ func TestMistakesInRules(t *testing.T) {
 		"rules: [{set: {uz.force_heating: 1}}]":                         "needs true or false",
 		"rules: [{set: {pcs.mode: batery_first}}]":                      `1:26: pcs.mode has no value "batery_first"; did you mean "battery_first"?`,
 		`rules: [{set: {pcs.mode: "uz.fault ? load_first : eco"}}]`:     `has no value "eco"`,
-		"rules: [{set: {pcs.mode: load_first, pcs.dispatch_power: 0}}]": "sets pcs.mode already",
+		"rules: [{set: {pcs.mode: load_first, pcs.dispatch_power: 0}}]": "already sets pcs.mode",
 		"rules: [{set: {dispatch_power: 0}}]":                           "a target is written DEVICE.POINT",
 		"rules: [{do: pcs.fan}]":                                        "is not an action",
 		"rules: [{do: bms.relay}]":                                      "takes a value, as in do: {bms.relay: open}",
@@ -70,9 +70,9 @@ func TestMistakesInRules(t *testing.T) {
 		"rules: [{each: storage, when: battery.sco > 1, do: bms.wake}]": `did you mean "soc"?`,
 		"rules: [{each: rack, do: device.reboot}]":                      `has no point "reboot"`,
 
-		"let: {a: a + 1}" + wake:             "defined by way of itself",
+		"let: {a: a + 1}" + wake:             "depends on itself",
 		"let: {unused: bms.sco}" + wake:      `has no point "sco"`,
-		"let: {in: 1}" + wake:                `could not refer to "in"`,
+		"let: {in: 1}" + wake:                `"in" cannot be used as a name`,
 		"params: {a: 1}\nlet: {a: 2}" + wake: `"a" is a parameter already`,
 		"params: {a: required} # why" + wake: "p needs with: {a: ...}",
 	} {
@@ -111,7 +111,7 @@ p.yaml:5:13: bms has no point "wak"; did you mean "wake"?`
 
 func TestAFileThatIsWrongThroughoutShowsItsFirstMistakes(t *testing.T) {
 	_, err := load(t, "rules:\n"+repeated(5000, "- {when: bms.x%d > %d, do: bms.wake}\n"))
-	if lines := strings.Split(fmt.Sprint(err), "\n"); len(lines) != 101 || !strings.HasPrefix(lines[0], "p.yaml:2:14:") || lines[100] != "and more mistakes" {
+	if lines := strings.Split(fmt.Sprint(err), "\n"); len(lines) != 101 || !strings.HasPrefix(lines[0], "p.yaml:2:14:") || lines[100] != "and more errors" {
 		t.Errorf("got %.300v", err)
 	}
 }

@@ -114,7 +114,7 @@ func (p *policy) define(root *yamlfile.Node) bool {
 	for i, pair := range all {
 		switch {
 		case !identifier().MatchString(pair.Name), slices.Contains(keywords, pair.Name):
-			pair.Key.Fail("an expression could not refer to %q; use letters, digits and underscores, and no word of the language", pair.Name)
+			pair.Key.Fail("%q cannot be used as a name in an expression; use letters, digits and underscores, and avoid reserved words", pair.Name)
 		case p.definitions[pair.Name] != nil:
 			pair.Key.Fail("%q is a parameter already", pair.Name)
 		default:
@@ -181,7 +181,7 @@ func (c *scope) definition(d *definition, at place) term {
 	t, done := c.compiled[d]
 	switch {
 	case done && t == nil:
-		return at.fail("%q is defined by way of itself", d.name)
+		return at.fail("%q depends on itself", d.name)
 	case done:
 		return c.grow(*t, t.size, at)
 	}

@@ -122,7 +122,7 @@ func checkShape(n *yamlfile.Node) {
 	if pauses := n.Get("max_on") != nil && n.Get("min_off") != nil; n.Get("when") == nil && !pauses && !misspelled {
 		for _, key := range []string{"min_on", "max_on", "min_off"} {
 			if n.Get(key) != nil {
-				n.Key(key).Fail(`%q needs a "when" in the same rule, unless that has both "max_on" and "min_off"`, key)
+				n.Key(key).Fail(`%q needs a "when" in the same rule, unless the rule has both "max_on" and "min_off"`, key)
 			}
 		}
 	}
@@ -248,7 +248,7 @@ func (c *scope) limit(pair yamlfile.Pair) []effect {
 	least := c.value(bounds.Get("min"), sdk.Number, ref.point.Unit, `"min"`)
 	most := c.value(bounds.Get("max"), sdk.Number, ref.point.Unit, `"max"`)
 	if crossed(least, most) {
-		least.at.fail(`"min" is above "max"; mind that export and charging are negative`)
+		least.at.fail(`"min" is above "max"; note that export and charging are negative`)
 	}
 	return ref.effects(effect{kind: KindLimit, min: least.eval, max: most.eval})
 }
@@ -274,7 +274,7 @@ func addSets(at *yamlfile.Node, effects, sets []effect) []effect {
 		for _, earlier := range effects {
 			a, b := earlier.target, set.target
 			if earlier.kind == KindSet && a.Device == b.Device && (allStorages(a) && allStorages(b) || a == b || takesInverter(a.Point) && takesInverter(b.Point)) {
-				at.Fail("this rule sets %s already, which rules out %s", a, b)
+				at.Fail("this rule already sets %s, so it cannot also set %s", a, b)
 			}
 		}
 	}

@@ -104,7 +104,7 @@ func TestANamedPolicyKeepsItsParametersWhenItMoves(t *testing.T) {
 			t.Errorf("%s has %v", list, set.Params())
 		}
 	}
-	if _, err := loadSite(t, testSite+"policies: ["+day+","+day+"]", ""); err == nil || !strings.Contains(err.Error(), `named "day" too`) {
+	if _, err := loadSite(t, testSite+"policies: ["+day+","+day+"]", ""); err == nil || !strings.Contains(err.Error(), `already named "day"`) {
 		t.Errorf("one name twice: got %v", err)
 	}
 }
@@ -215,8 +215,8 @@ func TestDecodeRefusesWhatItCannotTrust(t *testing.T) {
 		"":              "unexpected end",
 		`{"format": 2}`: "format 2",
 		`{"format": 1}`: "clock",
-		`{"format": 1, "clock": 5, "rules": [{"phase": "running", "since": 6}]}`:      "impossible",
-		`{"format": 1, "clock": 5, "spans": [{"segments": [{"to": 2, "known": 3}]}]}`: "impossible",
+		`{"format": 1, "clock": 5, "rules": [{"phase": "running", "since": 6}]}`:      "invalid",
+		`{"format": 1, "clock": 5, "spans": [{"segments": [{"to": 2, "known": 3}]}]}`: "invalid",
 	} {
 		if _, err := Decode([]byte(data)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", data, err)

@@ -43,7 +43,7 @@ var phaseNames = []string{resting: "resting", waiting: "waiting", running: "runn
 // Encode returns what the rules of s remember in a State that s has evaluated.
 func (s *Set) Encode(state State) ([]byte, error) {
 	if state.layout != &s.layout {
-		return nil, errors.New("the state is not of these policies")
+		return nil, errors.New("the saved state belongs to other policies")
 	}
 	out := stored{Format: storedFormat, Time: state.time.UTC(), Clock: state.clock, Rules: []storedRule{}, Spans: []storedSpan{}}
 	for i, p := range state.progress {
@@ -84,13 +84,13 @@ func Decode(data []byte) (State, error) {
 		return State{}, err
 	}
 	if in.Clock <= 0 || in.Clock > maxClock {
-		return State{}, errors.New("its clock is impossible")
+		return State{}, errors.New("its clock value is invalid")
 	}
 	s := State{layout: &layout{}, time: in.Time, clock: in.Clock, interrupted: true}
 	for _, r := range in.Rules {
 		index := slices.Index(phaseNames, r.Phase)
 		if index < 0 || !inOrder(0, min(r.Since, r.On, r.Lapsed, r.Stopped), max(r.Since, r.On, r.Lapsed, r.Stopped), in.Clock) {
-			return State{}, fmt.Errorf("the progress of %.80q is impossible", r.Name)
+			return State{}, fmt.Errorf("the saved progress of %.80q is invalid", r.Name)
 		}
 		s.layout.rules = append(s.layout.rules, r.key)
 		s.progress = append(s.progress, progress{
@@ -100,7 +100,7 @@ func Decode(data []byte) (State, error) {
 	}
 	for _, span := range in.Spans {
 		if !span.possible(in.Clock) {
-			return State{}, fmt.Errorf("the span %.80q is impossible", span.Name)
+			return State{}, fmt.Errorf("the saved span %.80q is invalid", span.Name)
 		}
 		t := track{lastHeld: span.LastHeld, period: span.Period}
 		if last := len(span.Segments) - 1; last >= 0 {

@@ -58,9 +58,9 @@ func (c *scope) writable(ref reference, p path) bool {
 			}
 		case !takesInverter(ref.name):
 		case storage == nil:
-			reason = d.Name + ` is not listed under "storage", and only an inverter there takes ` + ref.name
+			reason = d.Name + ` is not listed under "storage", and only an inverter listed there accepts ` + ref.name
 		case ref.name == "dispatch_power" && !storage.Dispatch:
-			reason = d.Name + ` has "dispatch: false", so it takes only a mode`
+			reason = d.Name + ` has "dispatch: false", so only its mode can be set`
 		}
 		if reason != "" {
 			c.lack(p.at, reason, c.site.Partial || c.shipped() || c.member.device != nil)

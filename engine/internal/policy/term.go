@@ -143,7 +143,7 @@ func (c *scope) suggestName(name string) string {
 		return fmt.Sprintf("; for a point of that device write %s.POINT", name)
 	}
 	if _, ok := sdk.Standard(name); ok {
-		return fmt.Sprintf("; say whose it is, as in DEVICE.%s", name)
+		return fmt.Sprintf("; name the device, as in DEVICE.%s", name)
 	}
 	switch strings.ToLower(name) {
 	case "on", "yes":

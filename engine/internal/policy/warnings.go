@@ -37,7 +37,7 @@ func (c *scope) warnOfBareNumber(t term, unit string) {
 // warnOfBareDates points out "now.day > 2026-01-20", which compares with 2005.
 func (c *scope) warnOfBareDates(s *source) {
 	for _, offset := range s.bareDates {
-		c.doubt(place{s, offset}, `this looks like a date, but is worked out as a number; for dates write between("2026-01-20", "2026-01-21"), and for a number put spaces between its terms`)
+		c.doubt(place{s, offset}, `this looks like a date, but is calculated as a number; for dates write between("2026-01-20", "2026-01-21"), and for a number put spaces between its terms`)
 	}
 }
 
@@ -61,7 +61,7 @@ func (s *Set) idleLimits() (warnings []string) {
 	for i, r := range s.rules {
 		for _, e := range r.effects {
 			if e.kind == KindLimit && e.target.Device != nil && !takesInverter(e.target.Point) && !s.curtails(e.target) && lastSet[e.target] <= i {
-				warnings = append(warnings, fmt.Sprintf(`%s: %q limits %s, but no rule below it sets that; such a limit only bounds a "set", so it does nothing`,
+				warnings = append(warnings, fmt.Sprintf(`%s: %q limits %s, but no rule below it sets that; this limit applies only to a "set", so it has no effect`,
 					r.Policy, r.Name, e.target))
 			}
 		}
@@ -83,7 +83,7 @@ func (s *Set) overruled() (warnings []string) {
 	for _, r := range s.rules[first+1:] {
 		moves := slices.ContainsFunc(s.site.Storages, func(storage *site.Storage) bool { return storage.Dispatch && r.commands(storage) })
 		if moves && !r.takesAll() && !slices.Contains(r.points, site.Ref{Point: "grid_power"}) {
-			warnings = append(warnings, fmt.Sprintf("%s: %q comes after %s: %q, which always applies and takes every storage; list it earlier",
+			warnings = append(warnings, fmt.Sprintf("%s: %q comes after %s: %q, which always applies and controls every storage; list it earlier",
 				r.Policy, r.Name, s.rules[first].Policy, s.rules[first].Name))
 		}
 	}
@@ -134,20 +134,20 @@ func (s *Set) unanswered() []string {
 	var notes []string
 	for _, d := range s.site.Devices {
 		if d.Offers("force_charge") && !answered[d] {
-			notes = append(notes, "no rule answers "+d.Name+".force_charge, so nothing will charge that battery when it is flat; "+s.cure(d))
+			notes = append(notes, "no rule responds to "+d.Name+".force_charge, so nothing will charge that battery when it is flat; "+s.cure(d))
 		}
 	}
 	return notes
 }
 
 func (s *Set) cure(battery *site.Device) string {
-	cure := "list it under storage with its inverter, or see that the inverter obeys it"
+	cure := "list it under storage with its inverter, or make sure that the inverter itself obeys the request"
 	for _, storage := range s.site.Storages {
 		if slices.Contains(storage.Batteries, battery) {
 			if storage.Dispatch {
 				return `put "use: force-charge" first under policies`
 			}
-			cure = "add a rule that sets " + storage.Inverter.Name + ".mode, or see that the inverter obeys it"
+			cure = "add a rule that sets " + storage.Inverter.Name + ".mode, or make sure that the inverter itself obeys the request"
 		}
 	}
 	return cure

@@ -16,7 +16,7 @@ func TestWarnings(t *testing.T) {
 		{"policies: [{use: peak-shaving, with: {peak: 50W}}]", "", ""},
 		{own, "{each: storage, set: {inverter.dispatch_power: -5}}", "this is -5 W; if you mean kW, write -5kW"},
 		{own, "{limit: {site.dispatch_power: {min: -5000, max: 0}}}", ""},
-		{"policies: [{use: backup-reserve}, {use: backup-reserve}]", "", `this is called backup-reserve-2 by its place in the list; give it a "name"`},
+		{"policies: [{use: backup-reserve}, {use: backup-reserve}]", "", `this policy is named backup-reserve-2 by its position in the list; give it a "name"`},
 		{"policies: [{use: backup-reserve}, {use: backup-reserve, name: storm}]", "", ""},
 		{"policies: [{use: balance-charge, with: {every: 14}}]", "", "this is 14 s; write its unit"},
 		{own, "{when: uz.fault, min_on: 10, do: bms.wake}", "this is 10 s"},
@@ -35,7 +35,7 @@ func TestWarnings(t *testing.T) {
 		{own, "{set: {pcs.fan: 90}}, {limit: {pcs.fan: {max: 50}}}", "limits pcs.fan, but no rule below"},
 		{own, "{limit: {pcs.fan: {max: 50}}}, {set: {pcs.fan: 90}}", ""},
 		{own, "{limit: {pcs.fan: {max: 50}}, set: {pcs.fan: 90}}", ""},
-		{own, "{set: {pcs.fan: 2000/60/60}}", "this looks like a date, but is worked out as a number"},
+		{own, "{set: {pcs.fan: 2000/60/60}}", "this looks like a date, but is calculated as a number"},
 		{own, "{when: now.year > 2026-01-20, do: bms.wake}", "p.yaml:1:27: this looks like a date"},
 
 		{own, `{when: 'cheapest(1h, "07:00")', do: bms.wake}`, "p needs prices"},
@@ -47,7 +47,7 @@ func TestWarnings(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		got := slices.DeleteFunc(set.Warnings(), func(w string) bool { return strings.HasPrefix(w, "no rule answers") })
+		got := slices.DeleteFunc(set.Warnings(), func(w string) bool { return strings.HasPrefix(w, "no rule responds to") })
 		if len(got) != min(len(c.want), 1) || !strings.Contains(strings.Join(got, ""), c.want) {
 			t.Errorf("%s %s: got %q, want %q", c.site, c.rule, got, c.want)
 		}

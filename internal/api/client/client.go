@@ -103,7 +103,7 @@ func (c *Client) Write(ctx context.Context, point string, write operator.Write, 
 			var line api.WriteLine
 			switch err := in.Decode(&line); {
 			case err != nil:
-				return fmt.Errorf("the daemon did not say how the write ended: %w", err)
+				return fmt.Errorf("the daemon did not report the result of the write: %w", err)
 			case line.Error != "":
 				return errors.New(line.Error)
 			case line.Total > 0:

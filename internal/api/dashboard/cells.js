@@ -57,7 +57,7 @@ function cellsOf({ values }) {
 function draw(data, { minSpread, text, apart }) {
   const cells = cellsOf(data);
   const known = cells.flatMap((cell) => (cell.value === null ? [] : [{ ...cell, value: cell.value }])).sort((a, b) => a.value - b.value);
-  if (!known.length) return () => hint("The device tells of no cells.");
+  if (!known.length) return () => hint("The device reports no cells.");
   const [lowest, median, highest] = [known[0], known[known.length >> 1], known[known.length - 1]];
   const reach = Math.max(minSpread, median.value - lowest.value, highest.value - median.value);
   const describe = (/** @type {Cell} */ cell) => `${cell.value === null ? "unknown" : text(cell.value)}, ${cell.group} cell ${cell.index}`;

@@ -22,7 +22,7 @@ const chosen = { device: "", point: "" };
 export function overridesCard(site) {
   const { overrides } = site.status;
   return card("overrides", "Overrides", null,
-    hint("An override goes before the policies until it expires. The guard still limits it."),
+    hint("An override has priority over the policies until it expires. The guard still limits it."),
     overrides.length > 0 && h("ul.rows", {}, overrides.map((override) => inForce(override, site.now))),
     site.status.shadow ? hint("Nothing can be overridden in shadow mode.") : form(site));
 }

@@ -15,7 +15,7 @@ const listing = new Listing("parameters", 20);
 /** @param {Status} status */
 export function paramsCard({ params, stores }) {
   return card("params", "Parameters", listing.searchIfLong(params),
-    hint(stores ? "A change takes effect at once, and outlives a restart." : "A change takes effect at once. The site has no data_dir, so a restart undoes it."),
+    hint(stores ? "A change takes effect at once, and survives a restart." : "A change takes effect at once. The site has no data_dir, so a restart undoes it."),
     listing.view(params, (p) => `${p.name} ${p.description ?? ""}`, (shown) => h("ul.rows", {}, shown.map(row))));
 }
 

@@ -12,7 +12,7 @@ export const ruleSource = (rule) => (rule.file ? `${rule.file.split("/").pop()}:
 export function sent(c) {
   if (c.point === "production_limit") return c.sent === null ? "released" : c.unlimited ? "no limit" : `at most ${quantity(c.sent, "W")}`;
   if (c.sent !== null) return directed(c.point, c.sent, c.unit ?? "");
-  return c.action ? "run" : "own logic";
+  return c.action ? "run" : "own mode";
 }
 
 /** What the rule asked for, and of what if that is not the control itself. @param {Command} c */
@@ -34,7 +34,7 @@ const listed = (words) => new Intl.ListFormat("en-GB").format(words);
 /** What came between the rule and the device, in sentences. @param {Command} c */
 export function restraints(c) {
   return [
-    c.taken_over_for && `The guard has taken over from the inverter's own logic, ${because(c.taken_over_for, "because of")}.`,
+    c.taken_over_for && `The guard has taken the inverter out of its own mode, ${because(c.taken_over_for, "because of")}.`,
     c.limited_by !== c.taken_over_for && c.limited_by && `It is limited ${because(c.limited_by, "by")}.`,
     c.held_by && `It stays as it is for now, ${because(c.held_by, "because of")}.`,
   ].filter((line) => typeof line === "string" && line !== "").map(String);
@@ -62,7 +62,7 @@ export function reason(c) {
   const grounds = [
     seen.length && `It sees that ${listed(seen.map((r) => `${r.name} is ${quantity(r.value, r.unit)}`))}.`,
     params.length && `It works with ${listed(params.map((r) => `“${r.name}” at ${quantity(r.value, r.unit)}`))}.`,
-    c.beat?.length && `It goes before ${listed(c.beat.map((rule) => `“${rule.name}”`))}.`,
+    c.beat?.length && `It has priority over ${listed(c.beat.map((rule) => `“${rule.name}”`))}.`,
   ].filter(Boolean);
   return h("div.reason", {},
     h("p", {}, inCharge(c), " ", h("span.hint", {}, unbroken(grounds.join(" ")))),

@@ -12,14 +12,14 @@ function stop() {
   dismiss();
   attempt("Stop all", async () => {
     const { offline } = await change("stop all storages", "PUT", "stop");
-    if (offline) throw new Error(`it is in force, but has not reached ${offline.join(", ")}; use the emergency stop if need be`);
-    return "Every storage is ordered to 0 W.";
+    if (offline) throw new Error(`it is in force, but has not reached ${offline.join(", ")}; use the emergency stop if necessary`);
+    return "Every storage has a setpoint of 0 W.";
   });
 }
 
 function resume() {
   attempt("Resuming", async () => {
-    const body = h("p", {}, "The overrides and policies take over at once, and may order full power.");
+    const body = h("p", {}, "The overrides and policies take over at once, and may set full power.");
     if (!(await ask({ title: "Resume all storages?", body, accept: "Resume" }))) return undefined;
     await change("resume", "DELETE", "stop");
     return "The storages are back under their policies.";
@@ -40,6 +40,6 @@ export function stopBanner(status) {
   const running = status.storages.filter((s) => s.unstopped && !s.stopping && !offline.has(s.inverter));
   const doubt = running.length > 3 ? ` ${running.length} inverters have not stopped.` : running.map((s) => ` Check ${s.inverter}: ${s.unstopped}.`).join("");
   return status.stop_all && h("div.banner.bad", { id: "stopped" }, icon("stop"),
-    h("p", {}, h("strong", {}, warning || doubt ? "Not all stopped. " : "Stopped. "), `Every storage is ordered to 0 W ${end}.`, h("strong", {}, warning, doubt)),
+    h("p", {}, h("strong", {}, warning || doubt ? "Not all stopped. " : "Stopped. "), `Every storage has a setpoint of 0 W ${end}.`, h("strong", {}, warning, doubt)),
     h("button", { id: "resume", type: "button", onclick: resume }, "Resume…"));
 }

@@ -71,5 +71,5 @@ func checkReplaceable(path string) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("%s exists, and is no archive; name another file", path)
+	return fmt.Errorf("%s exists, and is not an archive; name another file", path)
 }

@@ -143,7 +143,7 @@ func TestRestoreWarnsOfABackupThatKeepsNoStop(t *testing.T) {
 	f.write(t, "site/site.yaml", "data_dir: data\n")
 	var out strings.Builder
 	check(t, Restore(t.Context(), f.path("site/site.yaml"), f.path("copy.tar.gz"), &out, func(string) error { return nil }))
-	if !strings.Contains(out.String(), `no "stop all"`) {
+	if !strings.Contains(out.String(), `"stop all" will not be in force`) {
 		t.Error(out.String())
 	}
 }

@@ -62,7 +62,7 @@ func newReader(in io.Reader) (r *reader, err error) {
 		return nil, fmt.Errorf("it has format %d, and this release reads format %d", r.Format, format)
 	}
 	if len(r.Files) == 0 || len(r.Files) > maxEntries {
-		return nil, fmt.Errorf("it lists %d files of the site, and not from 1 to %d", len(r.Files), maxEntries)
+		return nil, fmt.Errorf("it lists %d site files, but a backup has 1 to %d", len(r.Files), maxEntries)
 	}
 	for _, f := range r.Files {
 		if data, err = next(f.Entry); err != nil {
@@ -94,7 +94,7 @@ func (r *reader) extractData(dir string) (names []string, err error) {
 		name, isData := strings.CutPrefix(header.Name, "data/")
 		known := isState(name) || name == history.FileName
 		if !isData || !known || dir == "" || !filepath.IsLocal(name) || header.Typeflag != tar.TypeReg || len(names) == maxEntries {
-			return nil, fmt.Errorf("it holds %.80q, which no backup does", header.Name)
+			return nil, fmt.Errorf("it contains %.80q, which does not belong in a backup", header.Name)
 		}
 		if err := extract(filepath.Join(dir, name), r.tar); err != nil {
 			return nil, err

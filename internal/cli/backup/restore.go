@@ -95,7 +95,7 @@ func Restore(ctx context.Context, sitePath, path string, out io.Writer, confirm 
 	if err := r.placeData(data); err != nil {
 		return fmt.Errorf("%w; the restore is incomplete, so run it again", err)
 	}
-	fmt.Fprintf(out, "Restored. Whatever was replaced is kept under a name with %q in it.\n", r.aside)
+	fmt.Fprintf(out, "Restored. Each replaced file is kept, with %q in its name.\n", r.aside)
 	return nil
 }
 
@@ -156,7 +156,7 @@ func (r *restoration) stage(ctx context.Context) ([]string, error) {
 	present, _ := site.Load(r.site.Path, nil) // one that is missing or has mistakes is a reason to restore
 	if r.staging == "" {
 		if present.DataDir != "" {
-			fmt.Fprintln(r.out, "The backup's site file has no data_dir, so the next start will know of no \"stop all\".")
+			fmt.Fprintln(r.out, "The backup's site file has no data_dir, so \"stop all\" will not be in force at the next start.")
 		}
 		return nil, nil
 	}

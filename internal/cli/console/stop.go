@@ -14,10 +14,10 @@ import (
 // the inverters that the stop has not reached.
 func StopReach(warnings io.Writer, status operator.Status) error {
 	if !status.Stores {
-		fmt.Fprintln(warnings, "warning: the site has no data_dir, so a restart of the daemon lifts this")
+		fmt.Fprintln(warnings, "warning: the site has no data_dir, so a restart of the daemon ends the stop")
 	}
 	if len(status.Storages) == 0 {
-		fmt.Fprintln(warnings, "warning: the site has no storage, so this holds nothing")
+		fmt.Fprintln(warnings, "warning: the site has no storage, so there is nothing to stop")
 	}
 	why := status.Unstopped()
 	unreached := slices.Sorted(maps.Keys(why))
@@ -29,5 +29,5 @@ func StopReach(warnings io.Writer, status operator.Status) error {
 	if len(unreached) == 0 {
 		return nil
 	}
-	return fmt.Errorf("the stop is in force, but has not reached %s; use the emergency stop if need be", strings.Join(unreached, ", "))
+	return fmt.Errorf("the stop is in force, but has not reached %s; use the emergency stop if necessary", strings.Join(unreached, ", "))
 }

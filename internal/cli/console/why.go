@@ -66,7 +66,7 @@ func gist(c engine.Command) string {
 	case !c.IsStorage():
 		return "held at " + Value(c.Sent, c.Unit)
 	case !c.Sent.Known():
-		return "left to the inverter's own logic"
+		return "left to the inverter's own mode"
 	case !isNumber:
 		return "left to the inverter's mode " + c.Sent.String()
 	case watts < 0:

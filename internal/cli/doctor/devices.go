@@ -49,9 +49,9 @@ func (r *Result) checkDevices(s *site.Site, seen *observation) {
 			if verdict = Warning; oldest > d.StaleAfter {
 				verdict = Fault
 			}
-			advice = fmt.Sprintf("Make the link faster, or put fewer devices on it. Failing that, set `stale_after: %.0fs` on %s.", math.Ceil(2*l.oldest), d.Name)
+			advice = fmt.Sprintf("Make the link faster, or put fewer devices on it. If you cannot, set `stale_after: %.0fs` on %s.", math.Ceil(2*l.oldest), d.Name)
 			if l.lastError != "" {
-				advice = "Mend the link first: a longer `stale_after` would only hide the polls that fail."
+				advice = "Repair the link first: a longer `stale_after` would only hide the polls that fail."
 			}
 		}
 		r.add(verdict, "timing", d.Name, advice, "a poll takes at most %s; its values were up to %s old, and stale_after is %s", seconds(l.youngest), seconds(l.oldest), d.StaleAfter)
@@ -60,7 +60,7 @@ func (r *Result) checkDevices(s *site.Site, seen *observation) {
 
 func (r *Result) checkMeter(s *site.Site, seen *observation) {
 	if s.Grid.Meter == nil {
-		r.add(Warning, "meter", "", "Add a device with grid_power, if rules or limits are to concern the grid.", "the site has no grid meter")
+		r.add(Warning, "meter", "", "Add a device with grid_power, if you want rules or limits for the grid.", "the site has no grid meter")
 		return
 	}
 	known := slices.DeleteFunc(slices.Clone(seen.samples), func(x sample) bool { return math.IsNaN(x.grid) })
@@ -77,7 +77,7 @@ func (r *Result) checkMeter(s *site.Site, seen *observation) {
 	name := s.Grid.Meter.Name
 	switch l := seen.links[name]; {
 	case len(known) == 0:
-		r.add(Open, "meter", name, "Mend its link. One that comes by MQTT or Modbus server is seen only while the daemon runs.", "it gave no grid_power")
+		r.add(Open, "meter", name, "Check its link. A meter that reports by MQTT or to the Modbus server is visible only while the daemon runs.", "it gave no grid_power")
 	case len(gaps) == 0 && l != nil && l.lastError == "" && seconds(l.oldest-l.youngest) >= slowMeter:
 		r.add(Warning, "meter", name, faster, "it is read only every %s", seconds(l.oldest-l.youngest).Round(time.Second))
 	case len(gaps) == 0:
@@ -115,9 +115,9 @@ func (r *Result) checkSigns(s *site.Site, seen *observation) {
 		return
 	}
 	name := s.Grid.Meter.Name
-	invert := "Set `invert: true` on " + name + ", or turn its current transformers."
+	invert := "Set `invert: true` on " + name + ", or reverse its current transformers."
 	if slices.Contains(s.Grid.Meter.Invert, "grid_power") {
-		invert = "Take `invert` off " + name + "."
+		invert = "Remove `invert` from " + name + "."
 	}
 	grid, load := median(seen.samples, func(x sample) float64 { return x.grid }), median(seen.samples, func(x sample) float64 { return x.load })
 	switch {
@@ -129,7 +129,7 @@ func (r *Result) checkSigns(s *site.Site, seen *observation) {
 	case followsBatteries(seen.samples):
 		r.add(Warning, "sign", name, "If the load did not change meanwhile, the meter is reversed. "+invert, "import rose when the batteries discharged more, or fell when they discharged less")
 	default:
-		r.add(Open, "sign", name, "Run this again while the site imports more than PV and batteries give.", "it reads %s, and either sign would give a load that is possible", watts(grid))
+		r.add(Open, "sign", name, "Run this again while the site imports more than PV and batteries give.", "it reads %s, and its sign cannot be checked, because either sign gives a possible load", watts(grid))
 	}
 }
 
@@ -164,12 +164,12 @@ func (r *Result) checkStorageSign(storage *site.Storage, seen *observation) {
 	switch {
 	case math.IsNaN(inverter + batteries):
 	case math.Abs(inverter) < clearPower && math.Abs(batteries) < clearPower:
-		r.add(Open, "sign", name, "Run this again while the battery charges or discharges.", "it rests, so its sign cannot be compared with its battery's")
+		r.add(Open, "sign", name, "Run this again while the battery charges or discharges.", "it is idle, so its sign cannot be compared with its battery's")
 	case inverter*batteries < 0 && min(math.Abs(inverter), math.Abs(batteries)) >= clearPower:
 		r.add(Fault, "sign", name, "Discharge is positive. See whether the state of charge rises, and set `invert: battery_power` on the device that is wrong.",
 			"it reads %s, but its battery reads %s", watts(inverter), watts(batteries))
 	case min(math.Abs(inverter), math.Abs(batteries)) < max(math.Abs(inverter), math.Abs(batteries))/2-clearPower/2:
-		r.add(Warning, "sign", name, "Check that `storage` names the battery that is wired to it, and no other inverter draws on that.", "it reads %s, but its battery reads %s", watts(inverter), watts(batteries))
+		r.add(Warning, "sign", name, "Check that `storage` names the battery that is wired to it, and that no other inverter uses that battery.", "it reads %s, but its battery reads %s", watts(inverter), watts(batteries))
 	default:
 		r.add(OK, "sign", name, "", "it reads %s, and its battery %s", watts(inverter), watts(batteries))
 	}

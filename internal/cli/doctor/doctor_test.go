@@ -70,7 +70,7 @@ func TestVerdicts(t *testing.T) {
 
 func TestADeviceThatHasGoneSilentIsNoCaseForALongerStaleAfter(t *testing.T) {
 	s := &site.Site{Devices: []*site.Device{{Name: "bms", Plugin: "any", StaleAfter: 5 * time.Second}}}
-	for want, online := range map[string]bool{"no answer": false, "Mend the link first": true} {
+	for want, online := range map[string]bool{"no answer": false, "Repair the link first": true} {
 		seen := &observation{links: map[string]*link{}}
 		seen.note(0, operator.Status{Devices: []engine.Health{{Device: "bms", Age: new(45.0), Error: "no reply"}}}, operator.State{})
 		seen.note(time.Second, operator.Status{Devices: []engine.Health{{Device: "bms", Age: new(0.1), Online: online}}}, operator.State{})

@@ -24,7 +24,7 @@ func (r *Result) checkClock(ctx context.Context, s *site.Site) {
 	case last.Sub(now) > time.Minute:
 		r.add(Fault, "clock", "", "Set the clock. "+sync, "it reads %s, which is before the last recorded decision, at %s", shown, last.Format(time.DateTime))
 	case !synchronized():
-		r.add(Warning, "clock", "", sync, "it reads %s, and the kernel does not know it to be synchronized", shown)
+		r.add(Warning, "clock", "", sync, "it reads %s, and the kernel does not report it as synchronized", shown)
 	default:
 		r.add(OK, "clock", "", "", "it reads %s, and is synchronized", shown)
 	}
@@ -49,7 +49,7 @@ func (r *Result) lastDecision(ctx context.Context, s *site.Site) time.Time {
 
 func (r *Result) checkDisk(s *site.Site) {
 	if s.DataDir == "" {
-		r.add(Warning, "disk", "", "Add `data_dir: data` to the site file.", `there is no data_dir, so no history is kept, and a restart lifts "stop all" and overrides`)
+		r.add(Warning, "disk", "", "Add `data_dir: data` to the site file.", `there is no data_dir, so no history is kept, and a restart ends "stop all" and overrides`)
 		return
 	}
 	var disk syscall.Statfs_t
@@ -69,7 +69,7 @@ func (r *Result) checkDisk(s *site.Site) {
 	case free < minFree:
 		r.add(Fault, "disk", s.DataDir, "Make room.", "only %.0f MB are free", free/1e6)
 	case free < needed+minFree:
-		r.add(Warning, "disk", s.DataDir, "Make room, or lower history.max_size.", "%.0f MB are free, and the history may grow by %.0f MB", free/1e6, needed/1e6)
+		r.add(Warning, "disk", s.DataDir, "Free some disk space, or lower history.max_size.", "%.0f MB are free, and the history may grow by %.0f MB", free/1e6, needed/1e6)
 	default:
 		r.add(OK, "disk", s.DataDir, "", "%.1f GB are free", free/1e9)
 	}

@@ -91,7 +91,7 @@ func watch(ctx context.Context, e *engine.Engine, length time.Duration, progress
 		}
 		seen.note(time.Since(began), status, state)
 		if err := sdk.Sleep(ctx, max(samplePause, 4*time.Since(asked))); err != nil { // a large site's daemon has other work
-			return nil, errors.New("the examination was interrupted")
+			return nil, errors.New("the check was interrupted")
 		}
 	}
 	seen.identify(ctx, s, from)

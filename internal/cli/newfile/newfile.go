@@ -12,7 +12,7 @@ import (
 func Write(path, content string) error {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s exists, and is left as it is; give another name", path)
+		return fmt.Errorf("%s exists, and was not changed; give another name", path)
 	} else if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}

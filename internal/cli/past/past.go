@@ -80,7 +80,7 @@ func whyAt(ctx context.Context, path, when string) (operator.Explanation, error)
 	}
 	e, err := db.Why(ctx, at) // it may have the future, if the clock has been set back
 	if errors.Is(err, history.ErrNotRecorded) && at.After(now) {
-		err = fmt.Errorf("%s is still to come; it is now %s", at.Format(time.DateTime), now.Format(time.DateTime))
+		err = fmt.Errorf("%s is in the future; it is now %s", at.Format(time.DateTime), now.Format(time.DateTime))
 	}
 	return e, err
 }

@@ -57,7 +57,7 @@ func unfit(p sdk.Point) string {
 	case p.Poll == sdk.Never:
 		return "cannot be read back; write it with `ems set`"
 	case p.Name == "clock", p.Name == "weekday", strings.HasSuffix(p.Name, "_energy"):
-		return "moves by itself, so a saved value would be wrong; write it with `ems set`"
+		return "changes by itself, so a saved value would be wrong; write it with `ems set`"
 	}
 	return ""
 }

@@ -30,9 +30,9 @@ func NewCommand(invocation string) *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
 		Use:   strings.TrimPrefix(invocation, "ems ") + " [SITE]",
-		Short: "Play a battery site on loopback sockets and ptys",
-		Long: `Play an Alpha ESS, a JDA PCS on a Pylontech rack and a UZ battery, joined by one
-physical model, and write the site file that reaches them to SITE, or print it.
+		Short: "Simulate a battery site on local ports, without hardware",
+		Long: `Simulate an Alpha ESS, a JDA PCS on a Pylontech rack and a UZ battery, with one shared
+physical model. Write a site file for them to SITE, or print it if SITE is not given.
 
 SITE may be edited: a later run changes only its links.`,
 		Example: fmt.Sprintf(`  %[1]s sim.yaml &
@@ -51,8 +51,8 @@ SITE may be edited: a later run changes only its links.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.IntVar(&o.pairs, "pairs", 0, "play `N` Pylontech and JDA pairs on TCP instead, up to 200")
-	flags.BoolVar(&o.sunspec, "sunspec", false, "play a SunSpec meter and PV inverter with one pair instead; the default for a SITE that has them")
+	flags.IntVar(&o.pairs, "pairs", 0, "simulate `N` Pylontech and JDA pairs on TCP instead, up to 200")
+	flags.BoolVar(&o.sunspec, "sunspec", false, "simulate a SunSpec meter and PV inverter with one pair instead; this is the default for a SITE that has them")
 	flags.StringVar(&o.profile, "profile", "", "take load and PV from a CSV `FILE`")
 	flags.StringVar(&o.from, "from", "", "start the profile at this `TIME`, such as 2019-06-21 or \"2019-06-21 12:00\"")
 	flags.StringVar(&o.timezone, "timezone", "", "read the profile's times in this `ZONE`, such as Europe/Zurich (default: local)")
@@ -65,7 +65,7 @@ SITE may be edited: a later run changes only its links.`,
 	flags.Float64Var(&o.temperature, "temperature", 25, "start the cells and the air at this many `CELSIUS`")
 	flags.Float64Var(&o.speed, "speed", 1, "run energy, heat and the profile `N` times as fast")
 	flags.IntVar(&o.port, "port", 0, "count TCP ports up from `PORT` (default: any that are free)")
-	flags.DurationVar(&o.report, "report", 10*time.Second, "print the true state this often; 0 never")
+	flags.DurationVar(&o.report, "report", 10*time.Second, "print the simulated state at this interval; 0 turns it off")
 	flags.DurationVar(&o.duration, "for", 0, "stop after this long (default: at Ctrl-C)")
 	cmd.MarkFlagsMutuallyExclusive("profile", "load")
 	cmd.MarkFlagsMutuallyExclusive("profile", "pv")

@@ -48,7 +48,7 @@ func (o options) check() error {
 		errs = append(errs, errors.New("--report, --generator and --for take a time of 0 or more, such as 30s"))
 	}
 	if o.from+o.timezone != "" && o.profile == "" {
-		errs = append(errs, errors.New("--from and --timezone describe a profile; give --profile too"))
+		errs = append(errs, errors.New("--from and --timezone apply only to a profile; give --profile too"))
 	}
 	return errors.Join(errs...)
 }

@@ -32,7 +32,7 @@ func play(ctx context.Context, o options, out, log io.Writer) error {
 	if o.site == "" {
 		_, err = io.WriteString(out, siteFile(r))
 	} else if err = saveSiteFile(o.site, r); err == nil {
-		fmt.Fprintf(log, "playing %d devices; control them with: ems run %s\n", len(r.Devices), o.site)
+		fmt.Fprintf(log, "simulating %d devices; control them with: ems run %s\n", len(r.Devices), o.site)
 	}
 	if err != nil {
 		return err

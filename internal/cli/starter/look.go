@@ -27,13 +27,13 @@ func (s *Site) Look(ctx context.Context, unit uint8, out io.Writer) error {
 			continue
 		}
 		if _, again := s.found[link]; again {
-			return fmt.Errorf("%s is given twice; once is enough for all that is there", link)
+			return fmt.Errorf("%s is given twice; give it once, and all devices on it are found", link)
 		}
 		found, err := sunspec.Scan(ctx, sdk.Config{Link: link, Unit: int(unit)})
 		if _, mistake := errors.AsType[*sdk.ConfigError](err); mistake || ctx.Err() != nil {
 			return err
 		} else if err != nil {
-			fmt.Fprintf(out, "%s: nothing found, so its family is left to you: %v\n", link, err)
+			fmt.Fprintf(out, "%s: nothing found, so set its family in the site file yourself: %v\n", link, err)
 		}
 		for _, f := range found {
 			fmt.Fprintf(out, "%s, unit %d, family %s: %s\n", link, f.Unit, f.Family, f.Identity)

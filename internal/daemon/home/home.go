@@ -123,7 +123,7 @@ func (h *Home) Claim() error {
 }
 
 func running(sitePath string) error {
-	return fmt.Errorf("%w is controlling %s; two would fight over the devices", ErrTaken, sitePath)
+	return fmt.Errorf("%w is controlling %s; only one daemon may control a site", ErrTaken, sitePath)
 }
 
 func (h *Home) claimDir(dir string) error {

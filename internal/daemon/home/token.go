@@ -90,7 +90,7 @@ func (h *Home) Tokens(s *site.Site, create bool) ([]APIToken, error) {
 			continue
 		} else if t.missing() {
 			if err := os.WriteFile(t.Secret.File, []byte(rand.Text()+"\n"), 0o600); err != nil {
-				faults = append(faults, fmt.Errorf("%s: cannot keep it, so nobody has it: %w", t.key, err))
+				faults = append(faults, fmt.Errorf("%s: cannot save the token, so it cannot be used: %w", t.key, err))
 				continue
 			}
 		}
@@ -101,7 +101,7 @@ func (h *Home) Tokens(s *site.Site, create bool) ([]APIToken, error) {
 			faults = append(faults, fmt.Errorf("%s: %w", t.key, err))
 		case twin >= 0:
 			tokens[twin].ReadOnly = tokens[twin].ReadOnly || t.ReadOnly
-			faults = append(faults, fmt.Errorf("%s is the same as %s; give each its own. Until then it has the lesser rights of the two", t.key, keys[twin]))
+			faults = append(faults, fmt.Errorf("%s is the same as %s; give each its own. Until then, the token has the lower of the two access levels", t.key, keys[twin]))
 		default:
 			tokens, keys = append(tokens, APIToken{t.Name, secret, t.ReadOnly}), append(keys, t.key)
 		}

@@ -34,7 +34,7 @@ func Zone(name string) (*time.Location, error) {
 	}
 	zone, err := time.LoadLocation(name)
 	if err != nil {
-		return nil, fmt.Errorf("%q is no time zone; write one such as Europe/Berlin or UTC+10", name)
+		return nil, fmt.Errorf("%q is not a time zone; write one such as Europe/Berlin or UTC+10", name)
 	}
 	return zone, nil
 }

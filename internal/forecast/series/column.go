@@ -175,12 +175,12 @@ func (t *Table) recognise(q Quantity, alone bool) (int, error) {
 	}
 	switch len(found) {
 	case 0:
-		return 0, fmt.Errorf("%s: %w for %s among %s; head it %q, or name it with the option `column`", t.name, ErrNoColumn, q, t.list(numeric), q)
+		return 0, fmt.Errorf("%s: %w for %s among %s; give it the heading %q, or name it with the option `column`", t.name, ErrNoColumn, q, t.list(numeric), q)
 	case 1:
 		t.note("%s is column %q", q, t.title(found[0]))
 		return found[0], nil
 	default:
-		return 0, fmt.Errorf("%s: %s could be any of %s; choose with the option `column`, or list there those to add up", t.name, q, t.list(found))
+		return 0, fmt.Errorf("%s: %s could be any of %s; choose with the option `column`, which also takes a list of columns to add up", t.name, q, t.list(found))
 	}
 }
 

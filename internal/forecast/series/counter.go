@@ -146,7 +146,7 @@ func (t *Table) differences(readings []reading) Series {
 		from = i
 	}
 	if dropped > 0 {
-		t.note("%d readings that the counter later took back are left out", dropped)
+		t.note("%d counter readings are left out, because later readings are lower", dropped)
 	}
 	if spread > 0 {
 		t.note("%d times the counter was not read for over 3 hours; that energy is spread evenly", spread)

@@ -143,7 +143,7 @@ func (t *Table) nem12Day(channel, r row, following []row) (values Series, err er
 		if quality == "N" || null[i] {
 			x = math.NaN()
 		} else if err != nil || !(x >= 0 && x < largest) {
-			return nil, t.errorAt(r.line, "value %d of the day's %d is %.20q, and no energy", i+1, len(null), r.cell(2+i))
+			return nil, t.errorAt(r.line, "value %d of the day's %d is %.20q, which is not an amount of energy", i+1, len(null), r.cell(2+i))
 		}
 		at := start.Add(time.Duration(i) * step)
 		values = append(values, Interval{at, at.Add(step), x * u.scale / step.Hours()})

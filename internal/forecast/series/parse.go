@@ -75,10 +75,10 @@ func Parse(name string, layout Layout, pages ...string) (*Table, error) {
 		records = append(records, found...)
 	}
 	if len(records) == 0 {
-		return nil, fmt.Errorf("%s: found no values; if it has some, lead to them with the option `path`, as in result.prices", name)
+		return nil, fmt.Errorf("%s: found no values; if it has some, give their location with the option `path`, as in result.prices", name)
 	}
 	if t.rows = rowsOf(records); t.findTimeColumn() == 0 {
-		return nil, fmt.Errorf("%s: found no list of times and values; lead to it with the option `path`, as in result.prices, and name its times with `time`", name)
+		return nil, fmt.Errorf("%s: found no list of times and values; give its location with the option `path`, as in result.prices, and name its times with `time`", name)
 	}
 	t.heading, t.rows = t.rows[:1], t.rows[1:]
 	t.preferStart()

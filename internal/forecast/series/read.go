@@ -110,7 +110,7 @@ func (t *Table) noteOutlier(q Quantity, s Series, zone *time.Location) {
 		}
 	}
 	if flowing >= fewest && near <= 1+len(s)/rare {
-		t.note("%s is %s at %s, over %d times what it reaches otherwise; if that is a fault of the logger, leave the cell empty",
+		t.note("%s is %s at %s, over %d times its usual maximum; if that is a fault of the logger, leave the cell empty",
 			q, text.FormatQuantity(highest.Value, "W"), highest.Start.In(zone).Format("2006-01-02 15:04"), factor)
 	}
 }
@@ -155,7 +155,7 @@ func (t *Table) readColumn(q Quantity, name string, layout Layout, zone *time.Lo
 		t.note("column %q is empty", t.title(c.value))
 		return nil, fmt.Errorf("%s: %w with prices; %q is empty", t.name, ErrNoColumn, t.title(c.value))
 	case !known || readings[0].at.Equal(readings[len(readings)-1].at) && readings[0].length == 0:
-		return nil, fmt.Errorf("%s: column %q needs values at two times at least", t.name, t.title(c.value))
+		return nil, fmt.Errorf("%s: column %q needs values for at least two times", t.name, t.title(c.value))
 	case q.isPrice():
 		if err := t.checkPrices(readings, c, layout); err != nil {
 			return nil, err

@@ -97,7 +97,7 @@ func (t *Table) unitOf(column int, first row, q Quantity, option string) (unit, 
 			u.assumed, u.strange = u.assumed && option == "", u.strange && option == ""
 			return u, nil
 		} else if ok || option != "" {
-			return u, fmt.Errorf("%s: %q is no unit for %s; set the option `unit` to one such as %s", t.name, candidate, q, example)
+			return u, fmt.Errorf("%s: %q is not a unit for %s; set the option `unit` to one such as %s", t.name, candidate, q, example)
 		}
 	}
 	if written, u, ok := t.unitAbove(q); ok {
@@ -107,7 +107,7 @@ func (t *Table) unitOf(column int, first row, q Quantity, option string) (unit, 
 	if title := t.title(column); q.isPrice() && bare(title) == string(q) && !bracketed().MatchString(title) {
 		return unit{scale: 1, price: true, assumed: true}, nil
 	}
-	return unit{}, fmt.Errorf("%s: column %q has no known unit; head it as in \"%s (%s)\", or set the option `unit`", t.name, t.title(column), q, example)
+	return unit{}, fmt.Errorf("%s: column %q has no known unit; write its heading as in \"%s (%s)\", or set the option `unit`", t.name, t.title(column), q, example)
 }
 
 var (
@@ -188,10 +188,10 @@ func (t *Table) checkPrices(readings []reading, c columns, layout Layout) error 
 	title, tariff := t.title(c.value), strings.ToUpper(cmp.Or(moneyNames[strings.ToLower(layout.Currency)], layout.Currency))
 	stated, converted := !c.unit.assumed && !c.unit.strange, layout.Scale != 0 && layout.Scale != 1
 	if c.unit.coin != "" && c.unit.coin == namesakes[strings.ToUpper(layout.Currency)] && !converted {
-		return fmt.Errorf("%s: the money of column %q may be hundredths or whole %s; set the option `unit` to ct/kWh, or to a code as in IDR/kWh or PHP/kWh", t.name, title, layout.Currency)
+		return fmt.Errorf("%s: the prices in column %q may be in cents or in whole %s; set the option `unit` to ct/kWh, or to a code as in IDR/kWh or PHP/kWh", t.name, title, layout.Currency)
 	}
 	if c.unit.currency != "" && len(tariff) == len("EUR") && tariff != c.unit.currency && !converted {
-		t.note("column %q is in %s, but is counted as the tariff's %s; set the option `scale` to the rate of exchange", title, c.unit.currency, tariff)
+		t.note("column %q is in %s, but is counted as the tariff's %s; set the option `scale` to the exchange rate", title, c.unit.currency, tariff)
 	}
 	if stated && (layout.Unit != "" || c.unit.currency+tariff == "" || converted) {
 		return nil
@@ -215,7 +215,7 @@ func (t *Table) checkPrices(readings []reading, c columns, layout Layout) error 
 		t.note("by the unit of column %q, a kWh costs about %.4g %s; if it does not, set the option `unit`", title, usual, cmp.Or(c.unit.currency, tariff))
 	case stated:
 	case !c.unit.assumed && c.unit.currency+tariff == "" && usual >= 2:
-		t.note("column %q is in money that is not known, and the costs are in that money; if it is hundredths, set the option `unit` to ct/kWh", title)
+		t.note("column %q is in an unknown currency, and the costs are in that currency; if it is in cents, set the option `unit` to ct/kWh", title)
 	case known && usual >= most:
 		return fmt.Errorf("%s: column %q has no known unit, and prices of about %.4g are too high for a kWh; %s", t.name, title, usual, example)
 	case usual >= 2 || t.unheaded:

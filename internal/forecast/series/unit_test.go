@@ -12,14 +12,14 @@ func TestMoneyInDoubt(t *testing.T) {
 		cell, want        float64 // 0 for a stop
 		says              string
 	}{
-		{"price (forint/kWh)", "", 70, 70, "money that is not known"},
+		{"price (forint/kWh)", "", 70, 70, "an unknown currency"},
 		{"price (forint/kWh)", "EUR", 70, 0, "option `unit`"},
 		{"Preis/kWh", "", 31, 0, "option `unit`"},
 		{"price per kWh", "", 31, 0, "option `unit`"},
 		{"price ($/kWh)", "$", 150, 150, "costs about 150 $"},
-		{"price (Rp/kWh)", "Rp", 1444, 0, "hundredths or whole"},
+		{"price (Rp/kWh)", "Rp", 1444, 0, "in cents or in whole"},
 		{"price (Rp/kWh)", "", 1400, 14, "costs about 14 CHF"},
-		{"price (P/kWh)", "PHP", 11, 0, "hundredths or whole"},
+		{"price (P/kWh)", "PHP", 11, 0, "in cents or in whole"},
 	} {
 		table, err := Parse("f", Layout{}, fmt.Sprintf("time,%s\n2025-01-13 12:00,%g\n2025-01-13 13:00,%[2]g", c.heading, c.cell))
 		if err != nil {

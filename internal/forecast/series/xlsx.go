@@ -52,7 +52,7 @@ func parseWorkbook(name string, file io.ReaderAt, size int64, layout Layout) (*T
 	w := &workbook{files: files, budget: maxUnpacked}
 	names, parts, err := w.open()
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%s is an archive, but no xlsx workbook; unpack it, or save it as .xlsx or CSV", name)
+		return nil, fmt.Errorf("%s is an archive, but not an xlsx workbook; unpack it, or save it as .xlsx or CSV", name)
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

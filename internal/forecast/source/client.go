@@ -31,7 +31,7 @@ const (
 
 var (
 	// ErrNotSent is wrapped in the error for a request that could not be put together.
-	ErrNotSent = errors.New("cannot be asked")
+	ErrNotSent = errors.New("cannot be queried")
 	errAbsent  = errors.New("it has no data for this period")
 )
 
@@ -102,7 +102,7 @@ var web = http.Client{CheckRedirect: func(next *http.Request, via []*http.Reques
 		return fmt.Errorf("it redirects to %s://%s; if you trust that, put it in the site file", next.URL.Scheme, next.URL.Host)
 	}
 	if len(via) > 5 {
-		return errors.New("it redirects in a circle")
+		return errors.New("it redirects in a loop")
 	}
 	return nil
 }}

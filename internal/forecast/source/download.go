@@ -139,9 +139,9 @@ func (c *client) nextPage(address, page, link string) (string, error) {
 	}
 	following, err := this.Parse(next)
 	if err != nil {
-		return "", errors.New("the link to its next page is no URL; correct the option `next`")
+		return "", errors.New("the link to its next page is not a URL; correct the option `next`")
 	} else if !sameService(this, following) {
-		return "", fmt.Errorf("its next page is at %s://%s, which is not asked", following.Scheme, following.Host)
+		return "", fmt.Errorf("its next page is on another server, %s://%s, so it is not fetched", following.Scheme, following.Host)
 	}
 	return following.String(), nil
 }

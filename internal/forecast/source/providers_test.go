@@ -142,11 +142,11 @@ func TestProviders(t *testing.T) {
 func TestProviderMistakes(t *testing.T) {
 	for keys, want := range map[string]string{
 		"provider: nordpol":                               `did you mean "nordpool"`,
-		"provider: solcast":                               `"solcast" is no provider for import`,
+		"provider: solcast":                               `"solcast" is not a provider for import`,
 		"provider: nordpool":                              `nordpool needs the key "area"`,
 		"provider: tibber":                                `needs a "token"`,
 		"provider: awattar, area: FR":                     "it has AT, DE",
-		"provider: awattar}, currency: CHF, #":            "rate of exchange",
+		"provider: awattar}, currency: CHF, #":            "exchange rate",
 		"provider: nordpool, area: SE3}, currency: kr, #": "name one of those",
 		"provider: nordpool, area: 'NO1&x=1'":             "only letters",
 		"area: NO1":                                       `needs a "provider"`,
@@ -171,7 +171,7 @@ func TestPagesAreJoinedOnTheirOwnHostOnly(t *testing.T) {
 		t.Errorf("got %v, %v", values, err)
 	}
 	next = serve(t, func(http.ResponseWriter, *http.Request) { t.Error("the headers went to another server") }).URL
-	if _, _, err := Read(t.Context(), s, series.Price, noon, noon); err == nil || !strings.Contains(err.Error(), "next page is at") {
+	if _, _, err := Read(t.Context(), s, series.Price, noon, noon); err == nil || !strings.Contains(err.Error(), "next page is on another server") {
 		t.Errorf("got %v", err)
 	}
 }

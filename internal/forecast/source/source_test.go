@@ -48,7 +48,7 @@ func TestFailuresNameTheCauseButNoKey(t *testing.T) {
 		"is not valid JSON":              func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, prices[:40]) },
 		`there is no field "result"`:     func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, `{"error": "quota"}`) },
 		"it redirects to":                func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, other.URL, http.StatusFound) },
-		"redirects in a circle":          func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, r.URL.String(), http.StatusFound) },
+		"redirects in a loop":            func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, r.URL.String(), http.StatusFound) },
 	} {
 		s := serve(t, handler)
 		if strings.HasPrefix(want, "no answer") {

@@ -223,7 +223,7 @@ func (l *ledger) close() {
 		r.Notes = append(r.Notes, fmt.Sprintf("No price is recorded for %s of import and export, so that is priced by today's tariff.", text.FormatQuantity(math.Round(l.repriced), "Wh")))
 	}
 	if hours := l.blind / 3600; hours >= 0.25 && r.Total.Discharge != nil {
-		r.Notes = append(r.Notes, fmt.Sprintf("The batteries' power is unknown for %.1f h, which count as no saving.", hours))
+		r.Notes = append(r.Notes, fmt.Sprintf("The battery power is unknown for %.1f h. No saving is counted for that time.", hours))
 	}
 }
 

@@ -132,13 +132,13 @@ func explain(err error, endpoint site.Endpoint) error {
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return errors.New("the connection is refused; check the port, and that the broker runs")
 	case errors.Is(err, syscall.ECONNRESET) && endpoint.TLS:
-		return fmt.Errorf("%w; if that port does not speak TLS, write tcp://, or else it may want a client certificate", err)
+		return fmt.Errorf("%w; if that port does not use TLS, write tcp://; otherwise the broker may need a client certificate", err)
 	case unknownCA:
 		return fmt.Errorf("%w; give the certificate of the broker's CA", err)
 	case errors.Is(err, packets.ErrorNetworkError) && endpoint.TLS:
-		return fmt.Errorf("%w; it may want a client certificate, or another one", err)
+		return fmt.Errorf("%w; the broker may need a client certificate, or a different one", err)
 	case errors.Is(err, packets.ErrorNetworkError):
-		return fmt.Errorf("%w; if that port speaks TLS, write tls://", err)
+		return fmt.Errorf("%w; if that port uses TLS, write tls://", err)
 	}
 	return err
 }

@@ -66,7 +66,7 @@ func (f *Fleet) Sites(ctx context.Context, patterns []string) ([]Site, error) {
 	err := f.conn.Retained(ctx, func(m broker.Message) {
 		name := wire.SiteOf(f.prefix, m.Topic)
 		if found[name] == nil {
-			found[name] = &Site{Name: name, Alarms: []string{}, Error: "the broker has no state of it"}
+			found[name] = &Site{Name: name, Alarms: []string{}, Error: "the broker has no state for this site"}
 		}
 		if broker.Matches(every.Status(), m.Topic) {
 			found[name].Online = string(m.Payload) == wire.Online

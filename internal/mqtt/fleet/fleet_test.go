@@ -59,7 +59,7 @@ func TestStatusListsEverySite(t *testing.T) {
 	PrintSites(&out, sites, now)
 	want := []string{
 		"SITE STATUS AGE VERSION POLICIES SOC BATTERY GRID ALARMS",
-		"deaf online - - - unknown unknown unknown the broker has no state of it",
+		"deaf online - - - unknown unknown unknown the broker has no state for this site",
 		"gone offline - v1\uFFFD[2J - - - - a.b, c.d, e.f and 1 more",
 		"later offline - - - - - - its state has format 2; use a newer ems",
 		"north 2 online 3s v1.2.3 c0ffee 55 % 2 kW -300 W none",

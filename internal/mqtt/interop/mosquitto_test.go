@@ -96,7 +96,7 @@ func TestInteropTheACLKeepsASiteToItself(t *testing.T) {
 	misnamed.awaitOutput(t, "its ACL must let this client read and write ems/west/#")
 
 	out, _ := try(ems(), "fleet", "status", "tls://127.0.0.1:"+m.certPort, "--ca", m.file("ca.pem"))
-	expect(t, out, "it may want a client certificate")
+	expect(t, out, "the broker may need a client certificate")
 	out, _ = try(ems(), "fleet", "status", "tls://127.0.0.1:"+m.passwordPort)
 	expect(t, out, "give the certificate of the broker's CA")
 	out, _ = try(ems(), "fleet", "status", "tcp://127.0.0.1:"+m.passwordPort)
@@ -143,7 +143,7 @@ func TestInteropAnOutsideMeterSteersTheBattery(t *testing.T) {
 	write(t, filepath.Join(filepath.Dir(p.path), "own.yaml"), "rules: [{name: cover, set: {site.grid_power: 0}}]")
 	m.publish("homeassistant", "inputs/north/meter", `{"total": {"kw": 20}}`, "-r")
 	daemon := p.run()
-	daemon.awaitOutput(t, "the only value is a retained one")
+	daemon.awaitOutput(t, "only a retained value")
 	if strings.Contains(daemon.output(), `by "cover"`) {
 		t.Error("a retained value was followed")
 	}

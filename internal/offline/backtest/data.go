@@ -41,7 +41,7 @@ func Load(ctx context.Context, s *site.Site, csv string, from, to time.Time) (*D
 	}
 	d.Notes = slices.Concat(s.Warnings, files.notes)
 	if d.PV == nil {
-		d.note("the data has no PV; if it should, head its column \"pv (kW)\" or name it under backtest.pv")
+		d.note("the data has no PV; if it should, give its column the heading \"pv (kW)\", or name it under backtest.pv")
 	}
 	if imports := s.Tariff.Import; d.Tariff.Import.Market != nil && (!math.IsNaN(imports.Price) || imports.Source.Given() || imports.Windows != nil) {
 		d.note("the data's prices replace the tariff's; its fees and tax are added")
@@ -99,7 +99,7 @@ func (d *Data) readSources(ctx context.Context, s *site.Site, from, to time.Time
 		{series.PV, s.Forecast.PV, &d.PVForecast, true},
 	} {
 		if q.forecast && q.source.URL != "" {
-			d.note("a URL has no past forecasts, so the %s forecast is learned", q.Quantity)
+			d.note("past forecasts cannot be fetched from a URL, so the %s forecast is learned from the data", q.Quantity)
 		} else if q.source.Given() && *q.into == nil {
 			values, notes, err := sources.Read(ctx, q.source, q.Quantity, from, to.AddDate(0, 0, 1))
 			if err != nil {
@@ -132,7 +132,7 @@ func (d *Data) setPeriod(s *site.Site, from, to time.Time) error {
 	}
 	d.From = d.From.In(s.Location)
 	if coarsest := max(d.Load.Step(), d.PV.Step()); coarsest > time.Hour {
-		d.note("the data has one value in %s, which hides the swings that a battery evens out", formatHours(coarsest.Hours()))
+		d.note("the data has one value in %s, which hides the short changes that a battery would balance", formatHours(coarsest.Hours()))
 	}
 	steps := d.To.Sub(d.From) / d.Step
 	d.To = d.From.Add(d.To.Sub(d.From).Truncate(d.Step))

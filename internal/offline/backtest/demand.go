@@ -61,7 +61,7 @@ func (l *ledger) billDemand() {
 		}
 	}
 	if partial {
-		l.noteOnce("the data covers only a part of a demand charge's period, which is charged whole")
+		l.noteOnce("the data covers only a part of a demand charge's period, but the whole charge is counted")
 	}
 	if result.CostPerDay == nil {
 		result.CostPerDay = new(0.0)

@@ -83,7 +83,7 @@ func (r *run) assume(assumed site.Argument) error {
 	case !offered:
 		return fmt.Errorf("%s has no point %q; `ems points` lists them", deviceName, name)
 	case r.follows(d, name), !d.Physical():
-		return fmt.Errorf("%s follows from the data, so it cannot be assumed", assumed.Name)
+		return fmt.Errorf("%s is calculated from the data, so it cannot be assumed", assumed.Name)
 	case point.IsAction(), point.Type == sdk.Enum && !slices.Contains(point.Members, assumed.Expression):
 		return fmt.Errorf("%s cannot be %q%s", assumed.Name, assumed.Expression, text.Suggest(assumed.Expression, point.Members))
 	}

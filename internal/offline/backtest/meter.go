@@ -39,13 +39,13 @@ func (r *reader) fromMeter(d *Data, said bool) error {
 	case exported == nil && d.PV != nil:
 		r.note("the load's column looks like the import, which lacks the PV that the site used itself; if so, the costs are too low: name the export under backtest.export")
 	case exported == nil:
-		r.note("the import is taken for the load, which is right for a site without PV or battery")
+		r.note("the import is used as the load, which is right for a site without PV or battery")
 	case d.PV == nil:
 		d.PV = exported
 		r.note("without PV data, the import stands for the load and the export for PV; the costs are right, but load, PV and self-sufficiency are too low")
 	default:
 		d.Load = d.Load.Plus(exported, -1).Plus(d.PV, 1)
-		r.note("the load is import less export plus PV, which is right if the site had no battery")
+		r.note("the load is import minus export plus PV, which is right if the site had no battery")
 	}
 	if len(d.Load) == 0 {
 		return errors.New("import, export and PV have no time in common")
@@ -85,7 +85,7 @@ func (r *reader) fillOpposite(s, opposite series.Series) series.Series {
 	if gaps = gaps.Plus(flowing, 0); len(gaps) == 0 {
 		return s
 	}
-	const note = "a blank import or export is read as 0 while the other flows; the option `blank` can say unknown"
+	const note = "a blank import or export is read as 0 while the other has a value; to change that, set the option `blank` to unknown"
 	if !slices.Contains(r.notes, note) {
 		r.note(note)
 	}
@@ -134,7 +134,7 @@ func (r *reader) fillNights(d *Data) {
 		if !long || 2*len(gaps) < int(min(last.Sub(first), to.Sub(from))/day) {
 			return
 		}
-		r.note("PV is blank at night, and is read as 0 then; the option `blank` under backtest.pv can say zero or unknown for all times")
+		r.note("PV is blank at night, and is read as 0 then; to treat all blanks alike, set the option `blank` under backtest.pv to zero or unknown")
 	}
 	d.PV = d.PV.Union(gaps)
 }

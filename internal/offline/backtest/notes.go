@@ -42,7 +42,7 @@ func (l *ledger) explain(overloaded float64) {
 	note(r.LoadKWh < 0, "the load is negative; if the file counts consumption that way, set backtest.load.scale to -1")
 	note(r.PVKWh < 0, "PV is negative; if the file counts production that way, set backtest.pv.scale to -1")
 	note(l.modes, "a rule sets an inverter's mode; every mode is modelled as self-consumption")
-	note(l.run.forecaster.plan != nil && !l.run.forecaster.planned, "there was never a plan, which needs prices and a day of earlier data")
+	note(l.run.forecaster.plan != nil && !l.run.forecaster.planned, "no plan was made, because the planner needs prices and a day of earlier data")
 	first, _ := l.data.span()
 	note(l.run.forecaster.plan != nil && !l.run.forecaster.foresight && r.Demand != nil && r.From.Sub(first) < day,
 		"the plan starts with no earlier data, so its first days may set the first period's peak; to let it learn, begin later with --from")
@@ -56,7 +56,7 @@ func (l *ledger) explain(overloaded float64) {
 	}
 	for _, u := range l.run.storages {
 		most := reportable(u.Batteries[0], "max_discharge_power") * float64(len(u.Batteries))
-		note(most < u.MaxPower && !math.IsInf(u.MaxPower, 1), "%s is modelled with %s, the most that its plugin accepts from a battery; leave out `devices` to try more",
+		note(most < u.MaxPower && !math.IsInf(u.MaxPower, 1), "%s is modelled with %s, the maximum that its plugin accepts for a battery; leave out `devices` to try more",
 			u.Inverter.Name, text.FormatQuantity(most, "W"))
 	}
 	for _, cause := range slices.Sorted(maps.Keys(l.stopped)) {

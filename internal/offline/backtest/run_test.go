@@ -137,7 +137,7 @@ func TestBooks(t *testing.T) {
 		},
 		{
 			"daily totals", lossless + follow, "time,load (kWh),pv (kWh),price\n2025-01-13,9,2,1\n2025-01-14,8,3,1", Options{},
-			"cost 12 import 12 export 0 curtailed 0 soc 0; the data has one value in 24.0 h, which hides the swings that a battery evens out",
+			"cost 12 import 12 export 0 curtailed 0 soc 0; the data has one value in 24.0 h, which hides the short changes that a battery would balance",
 		},
 		{
 			"an empty price column leaves the tariff", lossless + follow + "tariff: {import: 0.5}", hours("1,0,", "1,0,"), Options{},
@@ -145,7 +145,7 @@ func TestBooks(t *testing.T) {
 		},
 		{
 			"without history it covers the load", lossless + cheapest, hours("1,0,0.1", "2,0,0.9"), Options{SOC: 20},
-			"cost 0.9 import 1 export 0 curtailed 0 soc 0; there was never a plan, which needs prices and a day of earlier data",
+			"cost 0.9 import 1 export 0 curtailed 0 soc 0; no plan was made, because the planner needs prices and a day of earlier data",
 		},
 		{
 			"a point that is not modelled", twoOnOne + "policies: [{file: drift.yaml}]", hours("1,0,1", "1,0,1"), Options{SOC: 50},

@@ -51,7 +51,7 @@ func (l *loader) changes(n *yamlfile.Node) (changes []change) {
 			c.Value = readValue(pair.Value, point)
 		}
 		if ref == (site.Ref{Point: "load_power"}) && c.State != offline.Automatic && !c.Value.Known() {
-			pair.Value.Fail("the load is worked out from other points; make site.grid_power %s instead", written)
+			pair.Value.Fail("the load is calculated from other points; make site.grid_power %s instead", written)
 		}
 		changes = append(changes, l.spread(pair.Key, ref, c)...)
 	}

@@ -102,7 +102,7 @@ func loadSite(ctx context.Context, sites *sitefile.Loader, test *yamlfile.File, 
 	if n.IsScalar() {
 		var err error
 		if file, err = yamlfile.Read(n.Path("")); errors.Is(err, fs.ErrNotExist) {
-			n.Fail("there is no file %s; the path is taken from the test's folder", n.Path(""))
+			n.Fail("there is no file %s; the path is relative to the test's folder", n.Path(""))
 			return nil
 		} else if err != nil {
 			n.Fail("%v", err)

@@ -150,7 +150,7 @@ func TestMistakes(t *testing.T) {
 		withStep("expect: {uz.heartbeat: {rule: feed the dog}}"): `there is no rule "feed the dog"`,
 		withStep("actions: uz.heartbeat"):                        "is not an action",
 		withStep("{given: {alpha.sco: 5}" + check):               `alpha has no point "sco"; did you mean "soc"?`,
-		withStep("{given: {alpha.soc: 101}" + check):             "the most is 100 %",
+		withStep("{given: {alpha.soc: 101}" + check):             "the maximum is 100 %",
 		withStep("{given: {alpha.dispatch_power: 1}" + check):    "is written, not read",
 		withStep("{given: {site.battery_power: 1}" + check):      "give each its own battery_power",
 		withStep("{given: {site.load_power: stale}" + check):     "make site.grid_power stale instead",

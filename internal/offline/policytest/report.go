@@ -63,7 +63,7 @@ func (r *Report) addMistakes(err error) {
 func (r *Report) Err() error {
 	switch {
 	case len(r.Mistakes) > 0:
-		return fmt.Errorf("%s kept tests from running", console.Count(len(r.Mistakes), "mistake"))
+		return fmt.Errorf("%s prevented tests from running", console.Count(len(r.Mistakes), "error"))
 	case r.Failed > 0:
 		return fmt.Errorf("%d of %s failed", r.Failed, console.Count(len(r.Cases), "case"))
 	}

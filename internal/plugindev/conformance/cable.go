@@ -19,7 +19,7 @@ var plainTCP = []string{"tcp", "rtutcp", "canet", "http"}
 func (c *checker) plugIn(ctx context.Context) (sdk.Config, context.CancelFunc, error) {
 	link, err := url.Parse(c.Device.Link)
 	if err != nil || !slices.Contains(plainTCP, link.Scheme) || link.Port() == "" {
-		return sdk.Config{}, nil, skip("it cuts the link, so it needs one over TCP that names its port")
+		return sdk.Config{}, nil, skip("this check cuts the link, so it needs a TCP link with a port number")
 	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {

@@ -86,7 +86,7 @@ func TestNoPowerIsOrderedUnaskedOrPastTheDevicesLimit(t *testing.T) {
 func TestTheOtherDirectionIsLeftOutIfTheDeviceForbidsIt(t *testing.T) {
 	t.Parallel()
 	results, _, err := checkFlawed(t, "sound", 4500)
-	if detail := results["setpoint"].Detail; err != nil || !strings.Contains(detail, "-4.5 kW is not ordered") {
+	if detail := results["setpoint"].Detail; err != nil || !strings.Contains(detail, "-4.5 kW is not sent") {
 		t.Errorf("%v: %+v", err, results)
 	}
 }
@@ -100,7 +100,7 @@ func TestBrokenPluginsAreCaught(t *testing.T) {
 		{"newer", "handshake", "upgrade ems"},
 		{"standard-in-kw", "catalog", `must be in "W", not "kW"`},
 		{"own-in-kwh", "catalog", "yield is in kWh; convert it to Wh"},
-		{"unguarded", "catalog", "around the guard"},
+		{"unguarded", "catalog", "bypasses the guard"},
 		{"gullible", "bad config", "accepts the option no_such_option"},
 		{"panics", "bad config", "Describe panicked"},
 		{"online", "deadlines", "connects to the device in Describe"},
@@ -122,13 +122,13 @@ func TestBrokenPluginsAreCaught(t *testing.T) {
 		{"grid-in-tens", "setpoint", "a tenth as far"},
 		{"never-releases-a-discharge", "release", "still 1000 W"},
 		{"never-releases", "release", "still -1000 W"},
-		{"releases-to-zero", "release", "do not just hold 0 W"},
+		{"releases-to-zero", "release", "instead of holding 0 W"},
 		{"forgets-the-mode", "release", "it was found in backup"},
 		{"forgets-its-own-mode", "release", "work_mode is self_consumption"},
 		{"skips-zero", "lease", "still -1000 W"},
 		{"never-expires", "fallback", "still -1000 W"},
 		{"never-hands-back", "release", "left at 0 W"},
-		{"expires-to-zero", "fallback", "do not just hold 0 W"},
+		{"expires-to-zero", "fallback", "instead of holding 0 W"},
 		{"never-renews", "renewal", "dropped the setpoint"},
 	} {
 		all.Go(func() {

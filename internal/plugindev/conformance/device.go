@@ -84,7 +84,7 @@ func (c *checker) signs(context.Context) (string, error) {
 	case 2*len(faults) > len(c.samples):
 		return "", faults[0]
 	case len(confirmed) == 0:
-		return "", skip("the device shows no flows that can be held against each other")
+		return "", skip("the device reports no power flows that can be compared")
 	}
 	return strings.Join(confirmed, "; "), nil
 }

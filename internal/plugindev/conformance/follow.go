@@ -103,7 +103,7 @@ func (c *checker) rescue(setpoint, lastPower float64) error {
 		return nil
 	}
 	if c.fallBack("idle"); c.leaves(stuck) {
-		return errors.New("the device was not handed back, so it is left at 0 W")
+		return errors.New("the device was not released, so it is left at 0 W")
 	}
 	return errors.New("THE DEVICE MAY STILL FOLLOW THE SETPOINT")
 }
@@ -143,9 +143,9 @@ func (c *checker) mayOrder() error {
 	_, offered := c.catalog.Lookup("dispatch_power")
 	switch {
 	case c.Power == 0 || c.samples == nil:
-		return skip("it moves power, so it runs only with --link and --power, and if nothing else has failed")
+		return skip("this check charges and discharges, so it runs only with --link and --power, and if nothing else has failed")
 	case !offered:
-		return errors.New("the device has no dispatch_power, so --power cannot be ordered")
+		return errors.New("the device has no dispatch_power, so --power cannot be used")
 	case math.IsNaN(c.ownPower()):
 		return errors.New("the device has no battery_power to confirm a setpoint by")
 	case c.near(c.ownPower(), c.Power):
@@ -177,7 +177,7 @@ func (c *checker) forbidden(sample sdk.Sample, setpoint float64) error {
 		{"max_" + direction + "_current", func(v sdk.Value) bool { return number(v)*number(sample["battery_voltage"]) >= math.Abs(setpoint) }},
 	} {
 		if p, offered := c.catalog.Lookup(limit.point); offered && p.Poll == sdk.Fast && !limit.allows(sample[limit.point]) {
-			return fmt.Errorf("%s is not ordered, because %s is %s", watts(setpoint), limit.point, sample[limit.point])
+			return fmt.Errorf("the setpoint %s is not sent, because %s is %s", watts(setpoint), limit.point, sample[limit.point])
 		}
 	}
 	return nil

@@ -95,7 +95,7 @@ func blames(err error, key string) bool {
 func (c *checker) deadlines(ctx context.Context) (string, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return "", skip("there is no loopback port to play a silent device on: " + err.Error())
+		return "", skip("there is no loopback port for a simulated silent device: " + err.Error())
 	}
 	defer listener.Close()
 	var called atomic.Bool
@@ -149,7 +149,7 @@ func (c *checker) silentDevice(ctx context.Context, address string) (sdk.Config,
 	if given, _, ok := strings.Cut(c.Device.Link, "://"); ok && !strings.HasPrefix(c.Device.Link, given+":///") && given != "socketcan" && given != "candump" {
 		schemes = slices.Insert(schemes, 0, given)
 	}
-	why := skip("it takes no link over TCP, on which to play a silent device")
+	why := skip("it accepts no TCP link, so a silent device cannot be simulated")
 	for _, scheme := range schemes {
 		cfg := c.Device
 		cfg.Link = scheme + "://" + address

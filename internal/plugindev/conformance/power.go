@@ -142,10 +142,10 @@ func (c *checker) renewal(ctx context.Context) (string, error) {
 
 // release lets go of the setpoint, as a rule does, once in each direction.
 func (c *checker) release(ctx context.Context) (string, error) {
-	return c.handedBack("when the rule let go"), c.whileFollowing(ctx, "release", func(s *session) error {
+	return c.handedBack("when the rule ended"), c.whileFollowing(ctx, "release", func(s *session) error {
 		letGo := func() error {
 			s.letGo()
-			return c.awaitOwnLogic(ctx, s, s.setpoint, "the rule let go")
+			return c.awaitOwnLogic(ctx, s, s.setpoint, "the rule ended")
 		}
 		if err := letGo(); err != nil {
 			return err
@@ -195,9 +195,9 @@ func (c *checker) fallback(ctx context.Context) (string, error) {
 
 func (c *checker) handedBack(when string) string {
 	if c.near(c.ownPower(), 0) {
-		return "dropped the setpoint " + when + "; its own logic rests, so holding 0 W would look the same"
+		return "dropped the setpoint " + when + "; it is idle in its own mode, so holding 0 W would look the same"
 	}
-	return "handed the device back " + when
+	return "released the device " + when
 }
 
 // promptly is how long a battery may take to leave a setpoint: about as long as it took
@@ -225,7 +225,7 @@ func (c *checker) awaitOwnLogic(ctx context.Context, s *session, setpoint float6
 		case c.near(power, setpoint):
 			fault = fmt.Errorf("battery_power is still %g W, %s after %s", power, c.promptly(s), after)
 		case c.near(power, 0) && !c.near(c.ownPower(), 0), power*setpoint > 0 && power*c.ownPower() <= 0 && !c.near(power, c.ownPower()):
-			fault = fmt.Errorf("battery_power is %g W, %s after %s, but the device's own logic ran at %s before; hand it back, and do not just hold 0 W",
+			fault = fmt.Errorf("battery_power is %g W, %s after %s, but the device ran at %s in its own mode before; release it instead of holding 0 W",
 				power, c.promptly(s), after, watts(c.ownPower()))
 		case mode != "":
 			fault = fmt.Errorf("%s is %s after %s, but it was found in %s; restore that", mode, s.values[mode], after, c.ownLogic()[mode])

@@ -35,8 +35,8 @@ func NewCommand(invocation string) *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "scan LINK",
-		Short: "Find the unit ids and the baud rate on one link, by reading only",
-		Long: `Asks each unit id for two holding registers. Any reply counts, a refusal too.
+		Short: "Find the Modbus unit ids and the baud rate on a link",
+		Long: `Read two holding registers from each unit id. Nothing is written. Any reply counts, even an exception.
 On a serial port it tries the usual baud rates and framings, unless the link gives them.
 Stop ems first if it uses the link: a scan slows its polls.`,
 		Example: fmt.Sprintf(`  %[1]s rtu:///dev/ttyUSB0

@@ -85,7 +85,7 @@ func Run(ctx context.Context, out io.Writer, options Options) (err error) {
 	if options.Profile != nil {
 		n.say("\nLoad and PV follow the profile, at %g times real time.\n", options.Speed)
 	} else {
-		n.say("The dashboard's past is these policies' backtest on a made-up month.\n")
+		n.say("The dashboard's history is a backtest of these policies on an invented month.\n")
 		n.play(ctx, scenes, options.Pause, options.Timeout)
 		if ctx.Err() == nil {
 			ordinaryDay(r, time.Now(), soc)

@@ -44,7 +44,7 @@ func tour(r *rig.Rig) []scene {
 		watch:   []string{"bms.max_discharge_current", "bms.battery_current"},
 	}, {
 		title: "A forced charge",
-		story: "The rack drops to 4 %, and its BMS asks for a charge. No real battery leaps so, hence the alarm.",
+		story: "The rack drops to 4 %, and its BMS asks for a charge. A real SOC cannot jump, so this raises an alarm.",
 		stage: func() {
 			rack.SetLimits(rack.Spec().MaxChargeCurrent, rack.Spec().MaxDischargeCurrent)
 			rack.SetSOC(4)

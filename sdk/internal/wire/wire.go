@@ -21,7 +21,7 @@ var Handshake = plugin.HandshakeConfig{ProtocolVersion: Version, MagicCookieKey:
 // LogLevelKey names the environment variable that holds the engine's log level.
 const LogLevelKey = "EMS_LOG_LEVEL"
 
-// MaxFast limits a device's fast points, with repeated blocks spelled out.
+// MaxFast limits a device's fast points, with every member of a repeated block listed.
 const MaxFast = 10_000
 
 // Limits on one message.
