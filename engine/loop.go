@@ -86,13 +86,13 @@ func (e *Engine) apply(decision Decision) {
 	if e.options.Shadow {
 		return
 	}
-	orders := make([]host.Order, 0, len(decision.Commands))
+	setpoints := make([]host.Setpoint, 0, len(decision.Commands))
 	for i := range decision.Commands {
 		if c := &decision.Commands[i]; c.Action || c.Sent.Known() {
-			orders = append(orders, host.Order{Device: c.device, Point: c.Point, Value: c.Sent, Action: c.Action, Safety: c.safety, Reassert: c.again})
+			setpoints = append(setpoints, host.Setpoint{Device: c.device, Point: c.Point, Value: c.Sent, Action: c.Action, Safety: c.safety, Reassert: c.again})
 		}
 	}
-	e.host.Apply(orders)
+	e.host.Apply(setpoints)
 }
 
 // endCycle counts a cycle and returns when the next is due. Plugins poll on the

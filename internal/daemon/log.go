@@ -15,19 +15,19 @@ import (
 // NewLog returns a log that drops lines rather than wait for its reader, and a
 // function that gives the reader a last second.
 func NewLog(out io.Writer, options hclog.LoggerOptions) (log hclog.Logger, flush func()) {
-	w := &impatientWriter{lines: make(chan []byte, 1024), flushed: make(chan struct{}, 1)}
+	w := &nonBlockingWriter{lines: make(chan []byte, 1024), flushed: make(chan struct{}, 1)}
 	go w.copyTo(out)
 	options.Output = w
 	return hclog.New(&options), w.flush
 }
 
-type impatientWriter struct {
+type nonBlockingWriter struct {
 	lines   chan []byte // nil asks for a signal on flushed
 	flushed chan struct{}
 	dropped atomic.Int64
 }
 
-func (w *impatientWriter) Write(line []byte) (int, error) {
+func (w *nonBlockingWriter) Write(line []byte) (int, error) {
 	select {
 	case w.lines <- append([]byte{}, line...):
 	default:
@@ -36,7 +36,7 @@ func (w *impatientWriter) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func (w *impatientWriter) copyTo(out io.Writer) {
+func (w *nonBlockingWriter) copyTo(out io.Writer) {
 	for line := range w.lines {
 		if line == nil {
 			w.flushed <- struct{}{}
@@ -51,7 +51,7 @@ func (w *impatientWriter) copyTo(out io.Writer) {
 	}
 }
 
-func (w *impatientWriter) flush() {
+func (w *nonBlockingWriter) flush() {
 	timeout := time.After(time.Second)
 	select {
 	case w.lines <- nil:

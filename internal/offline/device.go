@@ -32,7 +32,7 @@ type device struct {
 	gauges []gauge
 	given  map[string]Given
 
-	productionLimit, reactive float64 // as ordered, in W and var
+	productionLimit, reactive float64 // their setpoints, in W and var
 
 	// A year's backtest polls very often, so what is constant is reported only
 	// when something new has been given.

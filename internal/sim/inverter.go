@@ -139,7 +139,7 @@ func (v *Inverter) CurtailPV(watts float64) {
 // keep the site's export under a limit. [Unlimited] ends that.
 func (v *Inverter) LimitExport(watts float64) { v.plant.change(func() { v.exportLimit = watts }) }
 
-// CommandReactive orders reactive power, which follows after the lag. The inverter
+// CommandReactive sets the reactive power, which follows after the lag. The inverter
 // does not hold it to its rating, so a controller that asks for too much is seen to.
 func (v *Inverter) CommandReactive(vars float64) {
 	v.plant.change(func() { v.reactive.put(v.plant.now+v.spec.Lag, vars) })

@@ -97,7 +97,7 @@ func (p *Plant) SetPV(watts float64) {
 const Unlimited = math.MaxFloat64
 
 // SetOutage cuts or restores the grid. Without it AC-coupled PV stops, and the
-// inverters drop their orders to carry as much of the load as they can.
+// inverters drop their setpoints to carry as much of the load as they can.
 func (p *Plant) SetOutage(out bool) { p.change(func() { p.site.Outage = out }) }
 
 // Play drives load and PV by a profile, which starts now.

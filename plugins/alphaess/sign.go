@@ -103,15 +103,15 @@ func (s *signCheck) leaveDirection() {
 }
 
 // judge compares a setpoint with the flow that a poll measured on the same side.
-func (s *signCheck) judge(ordered, flow float64, now conditions) {
+func (s *signCheck) judge(setpoint, flow float64, now conditions) {
 	if now.disputed {
 		s.leaveDirection()
 		return
 	}
 	// Below this, a converter's own consumption can turn the direction.
 	least := s.trial() / 3
-	telling := max(least/2, math.Abs(ordered)/4)
-	if direction := directionOf(ordered, least); direction != s.direction {
+	telling := max(least/2, math.Abs(setpoint)/4)
+	if direction := directionOf(setpoint, least); direction != s.direction {
 		s.leaveDirection()
 		s.direction, s.since, s.streak, s.grid, s.flow, s.doubted = direction, time.Now(), 0, now.grid, flow, false
 		s.fromRest = directionOf(flow, telling) == 0 && time.Since(s.left) >= maxLag

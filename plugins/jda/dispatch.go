@@ -65,12 +65,12 @@ func (c *controller) observe(v *view) {
 	c.trim.observe(v.flows, c.setpoint, v.at)
 
 	// Power is held against the setpoint that the inverter shows, whoever gave it.
-	shown, ordered := c.ems.shown()
-	if !c.powered || !ordered || !v.onGrid || !v.flows.known {
+	shown, hasSetpoint := c.ems.shown()
+	if !c.powered || !hasSetpoint || !v.onGrid || !v.flows.known {
 		c.tracking.allow(v.at, v.flows.dc())
 	}
 	var unfollowed, mirrored bool
-	if ordered {
+	if hasSetpoint {
 		unfollowed, mirrored = c.tracking.judge(v.at, float64(shown)*step, v.flows.dc())
 	}
 	if c.unfollowed.Store(unfollowed); mirrored {

@@ -93,7 +93,7 @@ func conclude(s sdk.Sample, upgrading bool) {
 		alarms = append(alarms, "insulation_level_"+level.String())
 	}
 
-	// Bad news needs one witness, good news all of them. Older firmware lacks alarm word 2.
+	// One register is enough to show a problem, but ruling it out needs all of them. Older firmware lacks alarm word 2.
 	whole := !slices.ContainsFunc(words[:], func(w word) bool { return w.point != "alarm_word_2" && !s[w.point].Known() })
 	allowed := func(direction ban, forbidden sdk.Value) sdk.Value {
 		no := banned&direction != 0 || isTrue(forbidden)

@@ -18,13 +18,13 @@ const (
 	repeatSwitchAfter = 10 * time.Minute
 )
 
-// forcedKey is in Memory from an order to heat until its stop has been answered.
+// forcedKey is in Memory from a command to heat until its stop has been answered.
 const forcedKey = "heating_forced"
 
 // A heater holds force_heating. Only Write touches it, and writes to controls never overlap.
 type heater struct {
 	readback sdk.Readback
-	forcedAt time.Time // the last order to heat
+	forcedAt time.Time // the last command to heat
 	held, on bool      // what the battery has confirmed
 }
 
@@ -60,7 +60,7 @@ func (d *device) writeForceHeating(ctx context.Context, c sdk.Command) error {
 
 func (d *device) forceHeating(ctx context.Context, on bool) error {
 	if on {
-		// Even with its reply lost the order may have arrived, and then needs its stop.
+		// Even with its reply lost the command may have arrived, and then needs its stop.
 		d.memory.Set(forcedKey, "true")
 		d.heater.forcedAt = time.Now()
 		return d.confirmed(ctx, subForceHeating, heatKey...)

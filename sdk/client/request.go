@@ -44,7 +44,7 @@ type Device struct {
 	Memory    []byte
 }
 
-// An Order is a value for a control.
+// An Order is a setpoint: a value for a control.
 type Order struct {
 	Point  string
 	Value  sdk.Value
@@ -81,9 +81,9 @@ func (p *Plugin) Send(r Request) error {
 	for device, names := range r.Watch {
 		request.Watch = append(request.Watch, &proto.Watch{Device: uint32(device), Points: names})
 	}
-	for device, orders := range r.Hold {
+	for device, setpoints := range r.Hold {
 		hold := &proto.Hold{Device: uint32(device)}
-		for _, o := range orders {
+		for _, o := range setpoints {
 			hold.Orders = append(hold.Orders, o.encode())
 		}
 		request.Hold = append(request.Hold, hold)

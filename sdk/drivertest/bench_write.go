@@ -18,7 +18,7 @@ func (b *Bench) Hold(controls Points) error {
 	return b.hold(controls, client.Order{})
 }
 
-// HoldForSafety is [Bench.Hold] at the priority [sdk.Safety], as the guard orders.
+// HoldForSafety is [Bench.Hold] at the priority [sdk.Safety], as the guard sends it.
 func (b *Bench) HoldForSafety(controls Points) error {
 	b.t.Helper()
 	return b.hold(controls, client.Order{Safety: true})
@@ -31,15 +31,15 @@ func (b *Bench) Reassert(controls Points) error {
 	return b.hold(controls, client.Order{Safety: true, Reassert: true})
 }
 
-func (b *Bench) hold(controls Points, order client.Order) error {
+func (b *Bench) hold(controls Points, setpoint client.Order) error {
 	b.t.Helper()
-	var orders []client.Order
+	var setpoints []client.Order
 	for _, name := range b.names(controls) {
-		order.Point, order.Value = name, valueOf(b.t, controls[name])
-		orders = append(orders, order)
+		setpoint.Point, setpoint.Value = name, valueOf(b.t, controls[name])
+		setpoints = append(setpoints, setpoint)
 	}
 	b.setHung(false)
-	b.requests <- client.Request{Hold: map[int][]client.Order{0: orders}}
+	b.requests <- client.Request{Hold: map[int][]client.Order{0: setpoints}}
 	return b.settle()
 }
 

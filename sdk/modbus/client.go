@@ -77,7 +77,7 @@ func (c *Client) linkFor(ctx context.Context) Link {
 	return link
 }
 
-// askAgain is a transport's wish to have a request go through the queue once more.
+// askAgain is how a transport sends a request through the queue once more.
 type askAgain struct{ cause error }
 
 // maxRepeats allows for a new connection, a doubtful reply and the fences between.

@@ -24,7 +24,7 @@ func (d *Device) newInverterControl(v *inverter) *inverterControl {
 		register.Restore = r.writes[release].source == fromFound
 		switch {
 		case r.holdsPower():
-			register.Power, register.Neutral = true, r.leastPower()
+			register.Power, register.Neutral = true, r.minPower()
 		case r.steers():
 			register.Neutral = r.writes[idle].words
 		default:
@@ -36,9 +36,9 @@ func (d *Device) newInverterControl(v *inverter) *inverterControl {
 	return c
 }
 
-// leastPower returns the words that a power row has while a direction changes: 0 W, or its min
+// minPower returns the words that a power row has while a direction changes: 0 W, or its min
 // if the map never writes 0 to it. Such a device may refuse 0, or take it for "no limit".
-func (r *row) leastPower() []uint16 {
+func (r *row) minPower() []uint16 {
 	zero := r.wordsFor(sdk.NumberValue(0))
 	writesZero := slices.ContainsFunc(r.writes[:], func(w write) bool { return w.source == fromPower || slices.Equal(w.words, zero) })
 	if limits := r.point.Range; limits != nil && limits.Min > 0 && !writesZero {
@@ -70,7 +70,7 @@ func (c *inverterControl) phaseOf(watts float64) phase {
 	}
 	tooSmall := func(r *row) bool {
 		return r.writes[direction].source == fromMagnitude && r.point.Range != nil &&
-			(math.Abs(watts) < r.point.Range.Min || slices.Equal(r.wordsFor(sdk.NumberValue(math.Abs(watts))), r.leastPower()))
+			(math.Abs(watts) < r.point.Range.Min || slices.Equal(r.wordsFor(sdk.NumberValue(math.Abs(watts))), r.minPower()))
 	}
 	if watts == 0 || math.Abs(watts) < c.point.Step || c.any(tooSmall) {
 		return idle

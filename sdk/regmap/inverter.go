@@ -45,7 +45,7 @@ func (v *inverter) has(column phase) bool {
 	return v.any(func(r *row) bool { return r.writes[column].source != unwritten })
 }
 
-// maxPower returns the largest magnitude that the rows can order in one direction.
+// maxPower returns the largest magnitude that the rows can set in one direction.
 func (v *inverter) maxPower(direction phase, most float64, found *mistakes) float64 {
 	if !v.has(direction) {
 		return 0

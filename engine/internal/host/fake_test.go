@@ -171,10 +171,10 @@ func (b bench) wrote(want ...string) {
 	}
 }
 
-// hold applies the orders once a second, as the engine does.
-func (b bench) hold(seconds int, orders ...Order) {
+// hold applies the setpoints once a second, as the engine does.
+func (b bench) hold(seconds int, setpoints ...Setpoint) {
 	for range seconds {
-		b.Apply(orders)
+		b.Apply(setpoints)
 		time.Sleep(time.Second)
 		synctest.Wait()
 	}
@@ -209,7 +209,7 @@ func (b bench) crash() {
 	synctest.Wait()
 }
 
-func power(watts float64) Order { return Order{Point: "dispatch_power", Value: num(watts)} }
+func power(watts float64) Setpoint { return Setpoint{Point: "dispatch_power", Value: num(watts)} }
 
 func equal[T any](t *testing.T, what string, got, want T) {
 	t.Helper()

@@ -22,7 +22,7 @@ func TestFallbackComesFirstAndLast(t *testing.T) {
 	onBench(t, Options{}, "release", func(b bench) {
 		b.wrote("release dispatch_power!")
 		b.hold(1, power(5000))
-		b.hold(1, Order{Point: "mode", Value: sdk.TextValue("eco")})
+		b.hold(1, Setpoint{Point: "mode", Value: sdk.TextValue("eco")})
 		b.hold(1)
 		b.wrote("set dispatch_power=5000", "set mode=eco", "release mode!")
 		b.hold(1, power(1))
@@ -41,19 +41,19 @@ func TestAnHourOfOneOrderIsOneWrite(t *testing.T) {
 
 func TestAHungEngineLosesItsLeaseAndWinsItBack(t *testing.T) {
 	onBench(t, Options{}, "", func(b bench) {
-		orders := []Order{power(5000), {Point: "heating", Value: sdk.BoolValue(true)}}
-		b.Apply(orders)
+		setpoints := []Setpoint{power(5000), {Point: "heating", Value: sdk.BoolValue(true)}}
+		b.Apply(setpoints)
 		time.Sleep(9 * time.Second)
 		b.wrote("set dispatch_power=5000", "set heating=true")
 		time.Sleep(900 * time.Millisecond)
 		b.wrote("expire dispatch_power!", "expire heating!")
 		b.crash()
 		time.Sleep(time.Minute)
-		b.wrote() // a new plugin does not revive the orders of a hung engine
-		b.Apply(orders)
+		b.wrote() // a new plugin does not revive the setpoints of a hung engine
+		b.Apply(setpoints)
 		b.wrote("set dispatch_power=5000", "set heating=true")
 		time.Sleep(time.Minute)
-		b.Apply(orders)
+		b.Apply(setpoints)
 		b.wrote("expire dispatch_power!", "expire heating!", "set dispatch_power=5000", "set heating=true")
 	})
 }
@@ -63,7 +63,7 @@ func TestOnlyAFallTowardZeroIsSafety(t *testing.T) {
 		for _, watts := range []float64{5000, 6000, 2000, -1000, -500, 0} {
 			b.hold(1, power(watts))
 		}
-		b.hold(1, Order{Point: "dispatch_power", Value: num(900), Safety: true})
+		b.hold(1, Setpoint{Point: "dispatch_power", Value: num(900), Safety: true})
 		b.hold(3, power(900))
 		b.wrote("set dispatch_power=5000", "set dispatch_power=6000", "set dispatch_power=2000!", "set dispatch_power=-1000",
 			"set dispatch_power=-500!", "set dispatch_power=0!", "set dispatch_power=900!")
@@ -114,7 +114,7 @@ func TestSafetyInterruptsASlowWrite(t *testing.T) {
 func TestAnImpossibleOrderFallsBack(t *testing.T) {
 	onBench(t, Options{}, "release", func(b bench) {
 		b.hold(1, power(5000))
-		b.hold(1, Order{Point: "dispatch_power"}, Order{Point: "reserve", Value: num(5)})
+		b.hold(1, Setpoint{Point: "dispatch_power"}, Setpoint{Point: "reserve", Value: num(5)})
 		b.wrote("release dispatch_power!", "set dispatch_power=5000", "release dispatch_power!")
 		equal(b.T, "results", b.results(), []string{
 			`dispatch_power: dispatch_power takes a value of type number, not "unknown"`, "reserve: reserve is not a control",
@@ -123,7 +123,7 @@ func TestAnImpossibleOrderFallsBack(t *testing.T) {
 }
 
 func TestAPlainControlIsKeptAndRestored(t *testing.T) {
-	limit := Order{Point: "export_limit", Value: num(30)}
+	limit := Setpoint{Point: "export_limit", Value: num(30)}
 	onBench(t, Options{}, "", func(b bench) {
 		b.hold(3, limit)
 		b.with(func() { b.values["export_limit"] = num(70) }) // it restarted
@@ -133,7 +133,7 @@ func TestAPlainControlIsKeptAndRestored(t *testing.T) {
 		b.wrote("set export_limit=30", "set export_limit=30", "set export_limit=70!")
 		equal(b.T, "alarms", b.latest()["alarms"], sdk.NamesValue())
 
-		b.Apply([]Order{limit}) // and let go before a poll has shown it
+		b.Apply([]Setpoint{limit}) // and let go before a poll has shown it
 		b.wrote("set export_limit=30")
 		b.Apply(nil)
 		b.wrote("set export_limit=70!")
@@ -142,12 +142,12 @@ func TestAPlainControlIsKeptAndRestored(t *testing.T) {
 
 func TestSomeoneElsesValueIsNotRestoredOver(t *testing.T) {
 	onBench(t, Options{}, "", func(b bench) {
-		b.hold(3, Order{Point: "export_limit", Value: num(30)})
+		b.hold(3, Setpoint{Point: "export_limit", Value: num(30)})
 		b.with(func() { b.values["export_limit"], b.deaf = num(55), true })
-		b.hold(62, Order{Point: "export_limit", Value: num(30)})
+		b.hold(62, Setpoint{Point: "export_limit", Value: num(30)})
 		equal(b.T, "alarms", b.latest()["alarms"], sdk.NamesValue("write_not_applied"))
 		equal(b.T, "writes in a minute of dispute", len(b.writes), 7)
-		b.hold(3, Order{Point: "export_limit", Value: num(30)})
+		b.hold(3, Setpoint{Point: "export_limit", Value: num(30)})
 		b.writes = nil
 		b.hold(2)
 		b.wrote()
@@ -158,7 +158,7 @@ func TestActionsRunOnceInOrderEvenOnASleepingDevice(t *testing.T) {
 	onBench(t, Options{}, "", func(b bench) {
 		b.with(func() { b.onRead = func(context.Context) error { return errNoReply } })
 		b.crash()
-		b.hold(1, Order{Point: "wake", Action: true}, Order{Point: "run", Action: true})
+		b.hold(1, Setpoint{Point: "wake", Action: true}, Setpoint{Point: "run", Action: true})
 		b.crash()
 		b.hold(30)
 		b.wrote("set wake", "set run")
@@ -171,7 +171,7 @@ func TestALateActionIsNotRun(t *testing.T) {
 		b.with(func() {
 			b.onWrite = func(context.Context, sdk.Command) error { time.Sleep(20 * time.Second); return nil }
 		})
-		b.hold(1, Order{Point: "wake", Action: true}, Order{Point: "run", Action: true})
+		b.hold(1, Setpoint{Point: "wake", Action: true}, Setpoint{Point: "run", Action: true})
 		b.hold(60)
 		b.wrote("set wake")
 		equal(b.T, "results", b.results(), []string{"run: not run: it could not be sent to the device in time", "wake: <nil>"})
@@ -180,7 +180,7 @@ func TestALateActionIsNotRun(t *testing.T) {
 
 func TestShadowWritesNothing(t *testing.T) {
 	onBench(t, Options{ReadOnly: true}, "idle", func(b bench) {
-		b.hold(3, power(5000), Order{Point: "wake", Action: true})
+		b.hold(3, power(5000), Setpoint{Point: "wake", Action: true})
 		if _, err := b.Host.Write(b.Context(), "pcs", sdk.Command{Point: "reserve", Value: num(5)}); err == nil {
 			b.Error("an operator's write was taken")
 		}
@@ -208,7 +208,7 @@ func TestHeldOrdersAndMemorySurviveARestart(t *testing.T) {
 
 func TestAControlLeftByADeadPluginIsReleased(t *testing.T) {
 	onBench(t, Options{StateDir: t.TempDir()}, "", func(b bench) {
-		b.hold(2, Order{Point: "export_limit", Value: num(30)}, Order{Point: "heating", Value: sdk.BoolValue(true)})
+		b.hold(2, Setpoint{Point: "export_limit", Value: num(30)}, Setpoint{Point: "heating", Value: sdk.BoolValue(true)})
 		b.wrote("set export_limit=30", "set heating=true")
 		b.with(func() { b.onWrite = func(context.Context, sdk.Command) error { return errNoReply } })
 		b.hold(1)

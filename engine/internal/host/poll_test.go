@@ -87,7 +87,7 @@ func TestAnOperatorsWrites(t *testing.T) {
 		b.hold(20)
 		b.wrote("set reserve=20", "set heating=true", "set wake") // and nothing takes them back
 
-		b.hold(1, Order{Point: "heating", Value: sdk.BoolValue(true)})
+		b.hold(1, Setpoint{Point: "heating", Value: sdk.BoolValue(true)})
 		write("heating", sdk.BoolValue(false), "is held by the engine")
 		write("dispatch_power", num(1), "only the running engine")
 		write("export_limit", num(1), "only the running engine")
@@ -106,7 +106,7 @@ func TestAnActionThatItsOperatorGaveUpOnIsNotRun(t *testing.T) {
 		b.with(func() {
 			b.onWrite = func(context.Context, sdk.Command) error { time.Sleep(5 * time.Second); return nil }
 		})
-		b.hold(1, Order{Point: "wake", Action: true})
+		b.hold(1, Setpoint{Point: "wake", Action: true})
 		ctx, cancel := context.WithTimeout(b.Context(), time.Second)
 		defer cancel()
 		if _, err := b.Host.Write(ctx, "pcs", sdk.Command{Point: "run"}); err == nil {

@@ -193,7 +193,7 @@ func TestABadPluginCostsOnlyItsOwnDevices(t *testing.T) {
 			t.Fatalf("these were never reported: %q", wantErrors)
 		}
 		watts++
-		h.Apply([]Order{power(watts), {Device: 1, Point: "dispatch_power", Value: num(watts)}})
+		h.Apply([]Setpoint{power(watts), {Device: 1, Point: "dispatch_power", Value: num(watts)}})
 		for _, working := range devices[:2] {
 			journal(working.Config.Link).await(t, fmt.Sprint("set ", watts), 1)
 		}

@@ -49,7 +49,7 @@ func playEngine(path string) {
 	h.Start([]Device{journalDevice("good", path)})
 	for ctx.Err() == nil {
 		h.Take()
-		h.Apply([]Order{power(5000)})
+		h.Apply([]Setpoint{power(5000)})
 		time.Sleep(20 * time.Millisecond)
 	}
 }

@@ -1,5 +1,5 @@
 // Package host runs the device plugins for the engine: it starts and restarts
-// their processes, sends them orders and collects what they read. Nothing that
+// their processes, sends them setpoints and collects what they read. Nothing that
 // a plugin does can block a caller.
 package host
 
@@ -49,7 +49,7 @@ type (
 	Result = client.Result
 )
 
-type Order struct {
+type Setpoint struct {
 	Device   int
 	Point    string
 	Value    sdk.Value

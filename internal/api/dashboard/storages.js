@@ -68,9 +68,9 @@ const ownAsk = (c) => (c.target === `${c.device}.dispatch_power` ? numberOf(c.as
 
 /** @param {string} name @param {Command} command @param {Range} allowed */
 function range(name, command, allowed) {
-  const [wanted, ordered, measured] = [ownAsk(command), numberOf(command.sent), numberOf(command.measured)];
+  const [wanted, setpoint, measured] = [ownAsk(command), numberOf(command.sent), numberOf(command.measured)];
   widest.set(name, Math.max(widest.get(name) ?? 1, -allowed.min, allowed.max));
-  const reach = 1.1 * Math.max(widest.get(name) ?? 1, ...[wanted, ordered, measured].map((power) => Math.abs(power ?? 0)));
+  const reach = 1.1 * Math.max(widest.get(name) ?? 1, ...[wanted, setpoint, measured].map((power) => Math.abs(power ?? 0)));
   const at = (/** @type {number} */ power) => `${(50 + (50 * power) / reach).toFixed(2)}%`;
   const between = (/** @type {number} */ a, /** @type {number} */ b) => ({ left: at(Math.min(a, b)), right: at(-Math.max(a, b)) });
   /** @param {string} verb @param {number} most */
@@ -81,6 +81,6 @@ function range(name, command, allowed) {
       measured !== null && h("i.mark.measured", { style: between(0, measured) }),
       h("i.zero"),
       wanted !== null && h("i.mark.asked", { style: { left: at(wanted) } }),
-      ordered !== null && h("i.mark.sent", { style: { left: at(ordered) } })),
+      setpoint !== null && h("i.mark.sent", { style: { left: at(setpoint) } })),
     h("div.ends", {}, end("charge", -allowed.min), end("discharge", allowed.max)));
 }

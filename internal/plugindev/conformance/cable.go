@@ -108,7 +108,7 @@ func (c *checker) lostLink(ctx context.Context) (string, error) {
 }
 
 func (c *checker) lostWrite(ctx context.Context) (string, error) {
-	if err := c.mayOrder(); err != nil {
+	if err := c.maySetPower(); err != nil {
 		return "", err
 	}
 	s, err := c.unplugged(ctx, "release")

@@ -18,7 +18,7 @@ type Options struct {
 	Binary string
 	// Device is read if it has a Link. Its Options also serve the checks that need no device.
 	Device sdk.Config
-	// Power, unless 0, is ordered from the device, in both directions, to check how the plugin holds and ends a setpoint.
+	// Power, unless 0, is sent to the device, in both directions, to check how the plugin holds and ends a setpoint.
 	Power float64
 	Log   hclog.Logger
 

@@ -15,7 +15,7 @@ const slowReadings = 4
 
 // whileFollowing runs a check on a session whose battery follows c.Power. If anything fails, it ends the setpoint at once.
 func (c *checker) whileFollowing(ctx context.Context, fallback string, check func(*session) error) error {
-	if err := c.mayOrder(); err != nil {
+	if err := c.maySetPower(); err != nil {
 		return err
 	}
 	s, _, err := c.open(ctx, c.Device, fallback)
@@ -139,7 +139,7 @@ func (c *checker) ownLogic() sdk.Sample {
 
 func (c *checker) ownPower() float64 { return number(c.ownLogic()["battery_power"]) }
 
-func (c *checker) mayOrder() error {
+func (c *checker) maySetPower() error {
 	_, offered := c.catalog.Lookup("dispatch_power")
 	switch {
 	case c.Power == 0 || c.samples == nil:

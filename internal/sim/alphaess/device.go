@@ -1,5 +1,5 @@
 // Package alphaess plays an Alpha ESS system of the home or the industrial
-// series on Modbus, with the habits that real ones are known for. Its addresses
+// series on Modbus, with the quirks that real ones are known for. Its addresses
 // come from the manual, not from the driver's maps.
 package alphaess
 
@@ -203,7 +203,7 @@ func (d *Device) Overwrite(address int, words ...uint16) {
 	d.change(func() { d.write(address, words) })
 }
 
-// AppDispatch orders battery power as the vendor's app does, with its long timer.
+// AppDispatch sets battery power as the vendor's app does, with its long timer.
 func (d *Device) AppDispatch(watts int) {
 	stop := uint16(25)
 	if watts < 0 {

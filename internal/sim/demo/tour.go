@@ -94,7 +94,7 @@ func reads(device, point string, want sdk.Value) func(engine.Command, operator.S
 	return func(_ engine.Command, state operator.State) bool { return state.Devices[device][point] == want }
 }
 
-// atRest reports whether the inverters have followed their orders and the
+// atRest reports whether the inverters have followed their setpoints and the
 // readings, which are up to a poll old, have caught up with the plant.
 func atRest(decision engine.Decision, site sdk.Sample, truth sim.SiteState) bool {
 	underWay := slices.ContainsFunc(decision.Storages(), func(c engine.Command) bool {

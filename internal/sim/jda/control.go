@@ -40,7 +40,7 @@ const pbdRating = 250_000
 // write stores words and obeys them. There is no link watchdog: a setpoint stays until the next.
 func (d *Device) write(address int, words []uint16) {
 	touches := func(at int) bool { return address <= at && at < address+len(words) }
-	before, varsBefore := d.setpoint(), d.orderedReactive()
+	before, varsBefore := d.setpoint(), d.reactiveSetpoint()
 	d.showClock(time.Now())
 	copy(d.holding[address:], words)
 	switch h := &d.holding; {
@@ -54,13 +54,13 @@ func (d *Device) write(address int, words []uint16) {
 	if setpoint := d.setpoint(); setpoint != before && d.options.Family != PBD {
 		d.inverter.Command(setpoint)
 	}
-	if vars := d.orderedReactive(); vars != varsBefore {
+	if vars := d.reactiveSetpoint(); vars != varsBefore {
 		d.inverter.CommandReactive(vars)
 	}
 }
 
-// orderedReactive is in var. The manual names neither the mode nor the sign, so both are guesses.
-func (d *Device) orderedReactive() float64 {
+// reactiveSetpoint is in var. The manual names neither the mode nor the sign, so both are guesses.
+func (d *Device) reactiveSetpoint() float64 {
 	const fixedReactivePower = 3
 	switch h := &d.holding; {
 	case h[reactiveOn] == 0 || h[reactiveMode] != fixedReactivePower:
@@ -78,7 +78,7 @@ func (d *Device) setpoint() sim.Setpoint {
 	case h[onOff] == 0 || d.tripped():
 		return sim.Setpoint{Mode: sim.Off}
 	case h[emsEnable] == 1:
-		return sim.Setpoint{Mode: sim.ACPower, Power: d.orderedPower()}
+		return sim.Setpoint{Mode: sim.ACPower, Power: d.powerSetpoint()}
 	}
 	setpoint := sim.Setpoint{MinSOC: float64(h[cutoffSOC]), MaxSOC: float64(h[chargeSOC])}
 	switch h[modeSelect] {
@@ -96,8 +96,8 @@ func (d *Device) setpoint() sim.Setpoint {
 	return setpoint
 }
 
-// orderedPower is the AC setpoint in EMS mode, in W.
-func (d *Device) orderedPower() float64 {
+// powerSetpoint is the AC setpoint in EMS mode, in W.
+func (d *Device) powerSetpoint() float64 {
 	h := &d.holding
 	var kW float64
 	switch family := d.options.Family; {

@@ -1,5 +1,5 @@
 // Package jda plays a JDA inverter of any of the four families on Modbus, with
-// the habits that real ones are known for. Its addresses come from the manual,
+// the quirks that real ones are known for. Its addresses come from the manual,
 // not from the driver's maps.
 package jda
 

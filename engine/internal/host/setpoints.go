@@ -16,22 +16,22 @@ const (
 
 // Apply takes the whole set of held controls, and actions to run once, in order.
 // A control that is no longer listed is released. Every call renews the lease.
-func (h *Host) Apply(orders []Order) {
+func (h *Host) Apply(setpoints []Setpoint) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.closing.Err() != nil {
 		return
 	}
 	h.applied = time.Now()
-	for _, o := range orders {
-		d, order := h.devices[o.Device], client.Order{Point: o.Point, Value: o.Value, Safety: o.Safety}
+	for _, o := range setpoints {
+		d, setpoint := h.devices[o.Device], client.Order{Point: o.Point, Value: o.Value, Safety: o.Safety}
 		switch s := d.supervisor; {
 		case d.Config.ReadOnly:
 		case !o.Action:
-			order.Reassert = o.Reassert
-			d.next = append(d.next, order)
+			setpoint.Reassert = o.Reassert
+			d.next = append(d.next, setpoint)
 		case len(s.actions) < maxActions:
-			s.actions = append(s.actions, client.Action{Order: order, Device: d.ID, Deadline: h.applied.Add(actionLife)})
+			s.actions = append(s.actions, client.Action{Order: setpoint, Device: d.ID, Deadline: h.applied.Add(actionLife)})
 		}
 	}
 	for _, s := range h.supervisors {
@@ -52,7 +52,7 @@ func (h *Host) Apply(orders []Order) {
 	}
 }
 
-// adopt makes next the held set. An order stays one toward safety for as long
+// adopt makes next the held set. A setpoint stays one toward safety for as long
 // as its value stands, since its write may not have been made yet. A reassert
 // stays until it is sent.
 func (d *device) adopt() {

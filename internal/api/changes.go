@@ -126,7 +126,7 @@ func (s *Server) outcome(ctx context.Context, control string) (Outcome, error) {
 	return outcome, nil
 }
 
-// carriesOut reports whether a command is one of those by which the engine meets an order for a control.
+// carriesOut reports whether a command is one of those that put a requested value of a control into effect.
 func carriesOut(c engine.Command, control string) bool {
 	switch device, point, _ := strings.Cut(control, "."); {
 	case device != "site":
