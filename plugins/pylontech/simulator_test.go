@@ -145,6 +145,15 @@ func TestAFlatSleepingBatteryIsBroughtBack(t *testing.T) {
 	})
 }
 
+func TestARequestForAFullChargeEndsWhenTheBatteryIsFull(t *testing.T) {
+	play(t, simulated.Options{}, func(_ *testing.T, s *scene) {
+		s.battery.SetFullChargeRequest(true)
+		s.Await(points{"full_charge_request": true, "force_charge": false})
+		s.battery.SetSOC(100)
+		s.Await(points{"full_charge_request": false})
+	})
+}
+
 func TestRunEndsStandby(t *testing.T) {
 	play(t, simulated.Options{Standby: true}, func(t *testing.T, s *scene) {
 		wantError(t, s.Call("mask_link_fault"), "refused to mask its link fault (exception 0)")

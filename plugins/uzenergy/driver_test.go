@@ -207,3 +207,12 @@ func TestListeningOnly(t *testing.T) {
 		}
 	})
 }
+
+func TestARequestForAFullChargeEndsWhenTheBatteryIsFull(t *testing.T) {
+	onEachLink(t, sim.BatterySpec{}, func(p pile) {
+		p.battery.SetFullChargeRequest(true)
+		p.Await(drivertest.Points{"full_charge_request": true, "force_charge": false})
+		p.battery.SetSOC(100)
+		p.Await(drivertest.Points{"full_charge_request": false})
+	})
+}
