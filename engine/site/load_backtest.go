@@ -39,7 +39,7 @@ func (l *loader) readBacktest(n *yamlfile.Node) {
 		}
 		switch {
 		case mapping.IsScalar(), mapping.IsList():
-			def.Layout.Column, config.SourceOf(&def).Columns = readNames(mapping, "")
+			def.Layout.Column, config.SourceOf(&def).AllColumns = readNames(mapping, "")
 			b.Mapped[quantity] = def
 		case mapping.Get("file") != nil:
 			b.Mapped[quantity] = readSource(mapping.Keys(layoutKeys...), Source{})

@@ -78,8 +78,8 @@ func readSource(n *yamlfile.Node, def Source) Source {
 	}
 	more := config.SourceOf(&s)
 	*more = *config.SourceOf(&def)
-	s.Layout.Column, more.Columns = readNames(n.Get("column"), def.Layout.Column)
-	s.Layout.Rows, more.Rows = readNames(n.Get("rows"), def.Layout.Rows)
+	s.Layout.Column, more.AllColumns = readNames(n.Get("column"), def.Layout.Column)
+	s.Layout.Rows, more.AllRows = readNames(n.Get("rows"), def.Layout.Rows)
 	more.Blank, more.Sheet = n.Get("blank").Enum(more.Blank, "zero", "unknown"), n.Get("sheet").Text(more.Sheet)
 	more.Body, more.Next, more.Token = n.Get("body").Text(more.Body), n.Get("next").Text(""), config.ReadSecret(n.Get("token"))
 	more.MinGap = min(more.MinGap, s.Refresh) // a paid plan allows more

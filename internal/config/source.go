@@ -11,10 +11,7 @@ import (
 
 // Source is what a source of prices or power has beyond the public site.Source.
 type Source struct {
-	// Columns and Rows are all that are to be added up. The public layout has the first of each.
-	Columns, Rows []string
-	Blank, Sheet  string
-	Currency      string // of the tariff
+	MoreLayout
 
 	Body  string // makes the request a POST
 	Token Secret // replaces {token}
@@ -23,6 +20,15 @@ type Source struct {
 	// MinGap is the least time from one refresh to the next, also after a failure or a restart.
 	MinGap  time.Duration
 	DayZone string // in which the service's days begin, or "" for the site's
+}
+
+// MoreLayout has the options for reading a file that the public site.Layout lacks.
+type MoreLayout struct {
+	// AllColumns and AllRows are added up. They are nil unless there are several, of which site.Layout has the first.
+	AllColumns, AllRows []string
+	Sheet               string // of a workbook
+	Blank               string // time without a value is "zero" or "unknown"
+	Currency            string // of the tariff, by which to judge prices without a unit
 }
 
 // A SourceCarrier is embedded in site.Source, as a [Carrier] is in site.Site.

@@ -206,12 +206,12 @@ func (t *Table) Heads(q Quantity) bool {
 
 // IsImport reports whether the columns or rows that a layout names are, by their names, the import at the meter.
 func (t *Table) IsImport(layout Layout) bool {
-	for _, name := range layout.Columns {
+	for _, name := range layout.columns() {
 		if column, err := t.named(name); err == nil && t.is(column, Import) {
 			return true
 		}
 	}
-	return slices.ContainsFunc(layout.Rows, func(cell string) bool { return hasWord(cell, knownAs[Import].words) })
+	return slices.ContainsFunc(layout.rows(), func(cell string) bool { return hasWord(cell, knownAs[Import].words) })
 }
 
 // valueColumns lists the columns that hold a number.

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/ems/engine/site"
 	"example.com/ems/internal/testbed"
 )
 
@@ -20,17 +21,17 @@ func TestInteropPublishedFiles(t *testing.T) {
 		start, end string
 		total      float64 // kWh, or the mean price per MWh
 	}{
-		{"ausgrid_customer12_2011-2012.csv", "UTC+10", Load, Layout{Columns: []string{"GC"}, Unit: "kW"}, 17568, "2011-06-30T14:00:00Z", "2012-06-30T14:00:00Z", 5938.369},
-		{"ausgrid_customer12_2011-2012.csv", "UTC+10", PV, Layout{Columns: []string{"GG"}, Unit: "kW"}, 17568, "2011-06-30T14:00:00Z", "2012-06-30T14:00:00Z", 1296.404},
+		{"ausgrid_customer12_2011-2012.csv", "UTC+10", Load, Layout{Layout: site.Layout{Column: "GC", Unit: "kW"}}, 17568, "2011-06-30T14:00:00Z", "2012-06-30T14:00:00Z", 5938.369},
+		{"ausgrid_customer12_2011-2012.csv", "UTC+10", PV, Layout{Layout: site.Layout{Column: "GG", Unit: "kW"}}, 17568, "2011-06-30T14:00:00Z", "2012-06-30T14:00:00Z", 1296.404},
 		{"aew_B_2019.csv", "Europe/Zurich", Load, Layout{}, 35040, "2018-12-31T22:45:00Z", "2019-12-31T22:45:00Z", 132396.375},
 		{"aew_B_2019.csv", "Europe/Zurich", PV, Layout{}, 35040, "2018-12-31T22:45:00Z", "2019-12-31T22:45:00Z", 201704.100},
 		{"enphase_home_2022-2024.csv", "Europe/Amsterdam", Load, Layout{}, 16296, "2022-10-11T22:00:00Z", "2024-08-20T22:00:00Z", 10014.152},
 		{"enphase_home_2022-2024.csv", "Europe/Amsterdam", PV, Layout{}, 16296, "2022-10-11T22:00:00Z", "2024-08-20T22:00:00Z", 10254.891},
-		{"smard_2024_hourly.csv", "Europe/Berlin", Price, Layout{Columns: []string{"Deutschland/Luxemburg"}}, 8784, "2023-12-31T23:00:00Z", "2024-12-31T23:00:00Z", 78.5120},
+		{"smard_2024_hourly.csv", "Europe/Berlin", Price, Layout{Layout: site.Layout{Column: "Deutschland/Luxemburg"}}, 8784, "2023-12-31T23:00:00Z", "2024-12-31T23:00:00Z", 78.5120},
 		{"entsoe_FR_2019.csv", "UTC", Price, Layout{}, 8760, "2018-12-31T23:00:00Z", "2019-12-31T23:00:00Z", 39.4495},
 		{"netznoe_consumption.csv", "Europe/Vienna", Load, Layout{}, 9404, "2022-12-31T23:00:00Z", "2023-04-08T22:00:00Z", 1727.462},
-		{"home_assistant_history.csv", "UTC", Load, Layout{Unit: "kWh"}, 0, "2023-01-01T12:01:04Z", "2024-10-02T12:38:44.005Z", 3862.022},
-		{"sma_webui_5min.csv", "UTC", PV, Layout{Columns: []string{"Metering.TotWhOut"}}, 4030, "2025-06-30T00:00:00Z", "2025-07-13T23:55:00Z", 600.502},
+		{"home_assistant_history.csv", "UTC", Load, Layout{Layout: site.Layout{Unit: "kWh"}}, 0, "2023-01-01T12:01:04Z", "2024-10-02T12:38:44.005Z", 3862.022},
+		{"sma_webui_5min.csv", "UTC", PV, Layout{Layout: site.Layout{Column: "Metering.TotWhOut"}}, 4030, "2025-06-30T00:00:00Z", "2025-07-13T23:55:00Z", 600.502},
 	} {
 		t.Run(c.file+"/"+string(c.quantity), func(t *testing.T) {
 			s := readPublished(t, c.file, c.zone, c.quantity, c.layout)
@@ -51,7 +52,7 @@ func TestInteropPublishedFiles(t *testing.T) {
 }
 
 func TestInteropTraps(t *testing.T) {
-	smard := readPublished(t, "smard_2024_hourly.csv", "Europe/Berlin", Price, Layout{Columns: []string{"3"}})
+	smard := readPublished(t, "smard_2024_hourly.csv", "Europe/Berlin", Price, Layout{Layout: site.Layout{Column: "3"}})
 	entsoe := readPublished(t, "entsoe_FR_2019.csv", "Europe/Paris", Price, Layout{})
 	for _, c := range []struct {
 		s    Series
@@ -66,13 +67,13 @@ func TestInteropTraps(t *testing.T) {
 		}
 	}
 	highest := 0.0
-	for _, in := range readPublished(t, "smard_2024_hourly.csv", "Europe/Berlin", Price, Layout{Columns: []string{"Slowenien"}}) {
+	for _, in := range readPublished(t, "smard_2024_hourly.csv", "Europe/Berlin", Price, Layout{Layout: site.Layout{Column: "Slowenien"}}) {
 		highest = max(highest, in.Value)
 	}
 	if math.Abs(highest-1.02227) > 1e-12 {
 		t.Errorf("Slovenia's highest price is %v", highest)
 	}
-	power := readPublished(t, "sma_webui_5min.csv", "UTC", PV, Layout{Columns: []string{"GridMs.TotW"}})
+	power := readPublished(t, "sma_webui_5min.csv", "UTC", PV, Layout{Layout: site.Layout{Column: "GridMs.TotW"}})
 	if _, night := power.At(instant(t, "2025-07-01T01:00:00Z")); night || math.Abs(power.Energy()-600503) > 1 {
 		t.Errorf("SMA power gives %v Wh; known at night: %v", power.Energy(), night)
 	}
@@ -82,7 +83,7 @@ func TestInteropTraps(t *testing.T) {
 		t.Fatal(err)
 	}
 	sydney, _ := time.LoadLocation("Australia/Sydney")
-	if _, err := table.Read(Load, Layout{Columns: []string{"GC"}, Unit: "kW"}, sydney); err == nil || !strings.Contains(err.Error(), "UTC+10:00") {
+	if _, err := table.Read(Load, Layout{Layout: site.Layout{Column: "GC", Unit: "kW"}}, sydney); err == nil || !strings.Contains(err.Error(), "UTC+10:00") {
 		t.Errorf("a clock without summer time gives %v", err)
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"example.com/ems/engine/site"
 )
 
 func nemChannel(suffix, serial string, minutes int) string {
@@ -38,7 +40,7 @@ func TestNEM12Oddities(t *testing.T) {
 			t.Errorf("%s: got %s, %v; want %s", name, got, err, c.want)
 		}
 	}
-	if s, err := readText(e1+first, Import, Layout{Timezone: "UTC+8"}); err != nil || brief(s[:1]) != "01-12T16:00+30=1000" {
+	if s, err := readText(e1+first, Import, Layout{Layout: site.Layout{Timezone: "UTC+8"}}); err != nil || brief(s[:1]) != "01-12T16:00+30=1000" {
 		t.Errorf("in another zone: got %s, %v", brief(s), err)
 	}
 }

@@ -9,24 +9,29 @@ import (
 	"strings"
 	"time"
 
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/config"
 	"example.com/ems/sdk/text"
 )
 
 // A Layout settles what a file leaves in doubt. Whatever is zero is detected.
 type Layout struct {
-	Path, Sheet string   // where the data is in JSON or XML, and in a workbook
-	Columns     []string // the headings or numbers of the values, which are added up
-	Time        string   // the heading or number of the stamps
-	Rows        []string // only rows that have one of these cells, such as an entity's id; they are added up
-	Unit        string   // such as kW, Wh or EUR/MWh
-	Values      string   // energy is "interval" or "counter"
-	Stamp       string   // at the interval's "start" or "end"
-	DateOrder   string   // "dmy" or "mdy"
-	Decimal     string   // "point" or "comma"
-	Timezone    string   // of stamps without an offset
-	Scale       float64  // multiplies the values
-	Blank       string   // time without a value is "zero" or "unknown"
-	Currency    string   // of the tariff, by which to judge prices without a unit
+	site.Layout
+	config.MoreLayout
+	Path string // to the data in JSON or XML
+}
+
+// columns returns the headings or numbers of the values, which are added up.
+func (l Layout) columns() []string { return allOr(l.AllColumns, l.Column) }
+
+// rows returns the cells, such as an entity's id, of which a row needs one to be added up.
+func (l Layout) rows() []string { return allOr(l.AllRows, l.Rows) }
+
+func allOr(all []string, first string) []string {
+	if all == nil && first != "" {
+		return []string{first}
+	}
+	return all
 }
 
 // A Profile is a site's consumption and PV production, in W.
@@ -65,7 +70,7 @@ func (t *Table) Read(q Quantity, layout Layout, zone *time.Location) (Series, er
 }
 
 func (t *Table) read(q Quantity, layout Layout, zone *time.Location, alone bool) (sum Series, err error) {
-	names := layout.Columns
+	names := layout.columns()
 	if len(names) == 0 {
 		names = []string{""}
 	}
@@ -116,7 +121,7 @@ func (t *Table) noteOutlier(q Quantity, s Series, zone *time.Location) {
 }
 
 func (t *Table) readColumn(q Quantity, name string, layout Layout, zone *time.Location, alone bool) (Series, error) {
-	rows, err := t.rowsFor(layout.Rows)
+	rows, err := t.rowsFor(layout.rows())
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,9 @@ import (
 	"testing"
 	"time"
 	_ "time/tzdata"
+
+	"example.com/ems/engine/site"
+	"example.com/ems/internal/config"
 )
 
 var berlin, _ = time.LoadLocation("Europe/Berlin")
@@ -51,19 +54,19 @@ var readCases = []struct {
 	{name: "month names", file: "time,load\n13-Jan-2025 12:00,1.5 kW\n\"January 13, 2025 13:00\",2000 W", want: twoHours},
 	{name: "date and time apart", file: "Datum;von;bis;kWh\n13.01.2025;12:00;13:00;1,5\n13.01.2025;13:00;14:00;2", want: twoHours},
 	{name: "full width", file: "time,load（K W）\n2025-01-13 12:00,１.５\n2025-01-13 13:00,２", want: twoHours},
-	{name: "accountants' signs", file: "time,load (kW)\n2025-01-13 12:00,(1.5)\n2025-01-13 13:00,2-", layout: Layout{Scale: -1}, want: twoHours},
+	{name: "accountants' signs", file: "time,load (kW)\n2025-01-13 12:00,(1.5)\n2025-01-13 13:00,2-", layout: Layout{Layout: site.Layout{Scale: -1}}, want: twoHours},
 	{name: "Unix time", file: "timestamp,load (W)\n1736766000,1500\n1736769600,2000", want: twoHours},
 	{name: "spreadsheet days", file: "time,load (W)\n45670.5,1500\n45670.541666667,2000", want: twoHours},
 	{name: "zone in the heading", file: "time (UTC),load (W)\n2025-01-13 11:00,1500\n2025-01-13 12:00,2000", want: twoHours},
 	{name: "stamps at the end", file: "period end,load (W)\n2025-01-13 13:00,1500\n2025-01-13 14:00,2000", want: twoHours},
 	{name: "counter", file: "time,meter (kWh)\n2025-01-13 12:00,900\n2025-01-13 13:00,901.5\n2025-01-13 14:00,903.5", want: twoHours},
-	{name: "one entity", file: "entity_id,state,last_changed\na,1500,2025-01-13T11:00:00Z\nb,7,2025-01-13T11:00:00Z\na,2000,2025-01-13T12:00:00Z", layout: Layout{Rows: []string{"a"}, Unit: "W"}, want: twoHours},
+	{name: "one entity", file: "entity_id,state,last_changed\na,1500,2025-01-13T11:00:00Z\nb,7,2025-01-13T11:00:00Z\na,2000,2025-01-13T12:00:00Z", layout: Layout{Layout: site.Layout{Rows: "a", Unit: "W"}}, want: twoHours},
 	{
 		name: "gaps", file: "time,load (kWh)\n2025-01-13 12:00,1\n2025-01-13 12:15,\n2025-01-13 12:30,1\n2025-01-13 14:00,1",
 		want: "01-13T11:00+15=4000 01-13T11:30+15=4000 01-13T13:00+15=4000",
 	},
 	{
-		name: "counter dips and starts again", layout: Layout{Values: "counter"},
+		name: "counter dips and starts again", layout: Layout{Layout: site.Layout{Values: "counter"}},
 		file: "time,load (Wh)\n2025-01-13 01:00,900\n2025-01-13 02:00,0\n2025-01-13 03:00,920\n2025-01-13 04:00,5\n2025-01-13 05:00,12",
 		want: "01-13T00:00+120=10 01-13T03:00+60=7",
 	},
@@ -88,27 +91,27 @@ var readCases = []struct {
 		file: `{"data":[{"start_timestamp":1736766000000,"end_timestamp":1736769600000,"marketprice":80,"unit":"Eur/MWh"},{"start_timestamp":1736769600000,"end_timestamp":1736773200000,"marketprice":-1,"unit":"Eur/MWh"}]}`,
 	},
 	{name: "JSON lists", quantity: Price, file: `{"unix_seconds":[1736766000,1736769600],"price":[80,null],"unit":"EUR / MWh"}`, want: "01-13T11:00+60=0.08"},
-	{name: "JSON times", quantity: PV, file: `{"2025-01-13 12:00:00":1500,"2025-01-13 13:00:00":2000}`, layout: Layout{Unit: "W"}, want: twoHours},
+	{name: "JSON times", quantity: PV, file: `{"2025-01-13 12:00:00":1500,"2025-01-13 13:00:00":2000}`, layout: Layout{Layout: site.Layout{Unit: "W"}}, want: twoHours},
 
 	{name: "a unit with in", file: "Datum;Verbrauch (in kWh)\n13.01.2025 12:00;1,5\n13.01.2025 13:00;2", want: twoHours},
 	{name: "a unit inside the heading", file: "time,Active energy Wh (A)\n2025-01-13 12:00,1500\n2025-01-13 13:00,2000", want: twoHours},
 	{name: "a column of units", file: "Zeit;Wert;Einheit\n13.01.2025 12:00;1,5;kWh\n13.01.2025 13:00;2000;Wh", want: twoHours},
 	{name: "a unit in the title", file: "Strom - Wirkenergie (kWh)\nDATE;VALUE\n13.01.2025 12:00;1,5\n13.01.2025 13:00;2", want: twoHours},
-	{name: "a table above the heading", file: "Meter;Type;Since;Unit\n0;Long name;01/01/2025;W\nWhen;Value\n2025-01-13 12:00;1500\n2025-01-13 13:00;2000", layout: Layout{Columns: []string{"Value"}}, want: twoHours},
-	{name: "columns add up", file: "time,T1 (W),T2 (W)\n2025-01-13 12:00,1000,500\n2025-01-13 13:00,,2000", layout: Layout{Columns: []string{"T1", "T2"}}, want: twoHours},
+	{name: "a table above the heading", file: "Meter;Type;Since;Unit\n0;Long name;01/01/2025;W\nWhen;Value\n2025-01-13 12:00;1500\n2025-01-13 13:00;2000", layout: Layout{Layout: site.Layout{Column: "Value"}}, want: twoHours},
+	{name: "columns add up", file: "time,T1 (W),T2 (W)\n2025-01-13 12:00,1000,500\n2025-01-13 13:00,,2000", layout: Layout{MoreLayout: config.MoreLayout{AllColumns: []string{"T1", "T2"}}}, want: twoHours},
 	{
-		name: "rows add up", layout: Layout{Rows: []string{"In"}}, want: twoHours,
+		name: "rows add up", layout: Layout{Layout: site.Layout{Rows: "In"}}, want: twoHours,
 		file: "time,kind,kW\n2025-01-13 12:00,In day,1\n2025-01-13 12:00,In night,0.5\n2025-01-13 12:00,Out day,9\n2025-01-13 13:00,In day,2",
 	},
 	{
-		name: "counters in rows add up", layout: Layout{Rows: []string{"a", "b"}}, want: twoHours,
+		name: "counters in rows add up", layout: Layout{MoreLayout: config.MoreLayout{AllRows: []string{"a", "b"}}}, want: twoHours,
 		file: "time,kind,kWh\n2025-01-13 12:00,a,900\n2025-01-13 12:00,b,500\n2025-01-13 13:00,a,901\n2025-01-13 13:00,b,500.5\n2025-01-13 14:00,a,903\n2025-01-13 14:00,b,500.5",
 	},
 	{name: "a date is the day itself", file: "date,load (kWh)\n2024-10-26,24\n2024-10-27,25\n2024-10-28,12", want: "10-25T22:00+1440=1000 10-26T22:00+1500=1000 10-27T23:00+1440=500"},
 	{name: "the change by the old clock", file: "start,load (W)\n2024-03-31 01:45,1\n2024-03-31 02:00,2\n2024-03-31 03:15,3", want: "03-31T00:45+15=1 03-31T01:00+15=2 03-31T01:15+15=3"},
-	{name: "a blank as zero", file: "time,load (W)\n2025-01-13 12:00,1\n2025-01-13 13:00,\n2025-01-13 14:00,1", layout: Layout{Blank: "zero"}, want: "01-13T11:00+60=1 01-13T12:00+60=0 01-13T13:00+60=1"},
+	{name: "a blank as zero", file: "time,load (W)\n2025-01-13 12:00,1\n2025-01-13 13:00,\n2025-01-13 14:00,1", layout: Layout{MoreLayout: config.MoreLayout{Blank: "zero"}}, want: "01-13T11:00+60=1 01-13T12:00+60=0 01-13T13:00+60=1"},
 	{name: "JSON pairs", file: `{"meta":{"v":1},"data":{"unit":"W","series":[[1736766000000,1500],[1736769600000,2000]]}}`, want: twoHours},
-	{name: "JSON times by name", file: `[{"x":"1736766000","kW":1.5},{"x":"1736769600","kW":2}]`, layout: Layout{Time: "x"}, want: twoHours},
+	{name: "JSON times by name", file: `[{"x":"1736766000","kW":1.5},{"x":"1736769600","kW":2}]`, layout: Layout{Layout: site.Layout{Time: "x"}}, want: twoHours},
 	{
 		name: "JSON ends", quantity: Price, want: "01-13T00:00+300=0.1 01-13T05:00+1140=0.3",
 		file: `[{"endDate":"2025-01-13T23:59:59Z","startDate":"2025-01-13T05:00:00Z","price":0.3},{"endDate":"2025-01-13T05:00:00Z","startDate":"2025-01-13T00:00:00Z","price":0.1}]`,
@@ -124,8 +127,8 @@ var readCases = []struct {
 		name: "hours from 1 that skip the third", file: "Date,Hour Ending,kW\n2024-03-31,2,1\n2024-03-31,4,2\n2024-03-31,5,2\n2024-03-31,24,3",
 		want: "03-31T00:00+60=1000 03-31T01:00+60=2000 03-31T02:00+60=2000 03-31T21:00+60=3000",
 	},
-	{name: "a scale that gives the unit", quantity: Price, file: "time,price\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{Scale: 0.001}, want: "01-13T11:00+60=0.031 01-13T12:00+60=0.032"},
-	{name: "a scale that does not", quantity: Price, file: "time,price\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{Scale: 1.2}, want: "option `unit`"},
+	{name: "a scale that gives the unit", quantity: Price, file: "time,price\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{Layout: site.Layout{Scale: 0.001}}, want: "01-13T11:00+60=0.031 01-13T12:00+60=0.032"},
+	{name: "a scale that does not", quantity: Price, file: "time,price\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{Layout: site.Layout{Scale: 1.2}}, want: "option `unit`"},
 	{name: "a currency under the unit", quantity: Price, file: "time,price (EUR/MWh)\n,€\n2025-01-13 12:00,1\n2025-01-13 13:00,2", want: "01-13T11:00+60=0.001 01-13T12:00+60=0.002"},
 	{name: "ct./kWh", quantity: Price, file: "time,price (ct./kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: twoPrices},
 	{name: "EUR ct/kWh", quantity: Price, file: "time,price (EUR ct/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: twoPrices},
@@ -134,7 +137,7 @@ var readCases = []struct {
 	{name: "euro cents/kWh", quantity: Price, file: "time,price (euro cents/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: twoPrices},
 	{name: "Cent brutto/kWh", quantity: Price, file: "time,price (Cent brutto/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: twoPrices},
 	{name: "GBp/kWh", quantity: Price, file: "time,price (GBp/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: twoPrices},
-	{name: "money that is not known", quantity: Price, file: "time,price (senti/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{Currency: "EUR"}, want: "option `unit`"},
+	{name: "money that is not known", quantity: Price, file: "time,price (senti/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{MoreLayout: config.MoreLayout{Currency: "EUR"}}, want: "option `unit`"},
 	{name: "a unit that cannot be right", quantity: Price, file: "time,price (EUR/kWh)\n2025-01-13 12:00,310\n2025-01-13 13:00,320", want: "option `unit`"},
 	{name: "a day of dear power", quantity: Price, file: "time,price (AUD/kWh)\n2025-01-13 12:00,17\n2025-01-13 13:00,16", want: "01-13T11:00+60=17 01-13T12:00+60=16"},
 	{name: "forints", quantity: Price, file: "time,price (Ft/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: "01-13T11:00+60=31 01-13T12:00+60=32"},
@@ -144,11 +147,11 @@ var readCases = []struct {
 	{name: "a few watts or thousands", file: "time,load (W)\n2025-01-13 12:00,1.500\n2025-01-13 13:00,2.000", want: "option `decimal`"},
 	{name: "watts with three decimals", file: "time,load (W)\n2025-01-13 12:00,150.500\n2025-01-13 13:00,20.000", want: "01-13T11:00+60=150.5 01-13T12:00+60=20"},
 	{
-		name: "a register that stands still", layout: Layout{Columns: []string{"T1", "T2"}}, want: twoHours,
+		name: "a register that stands still", layout: Layout{MoreLayout: config.MoreLayout{AllColumns: []string{"T1", "T2"}}}, want: twoHours,
 		file: "time,T1 (kWh),T2 (kWh)\n2025-01-13 12:00,12.5,900\n2025-01-13 13:00,12.5,901.5\n2025-01-13 14:00,12.5,903.5",
 	},
 	{
-		name: "rows of a register that stands still", layout: Layout{Rows: []string{"b", "a"}}, want: twoHours,
+		name: "rows of a register that stands still", layout: Layout{MoreLayout: config.MoreLayout{AllRows: []string{"b", "a"}}}, want: twoHours,
 		file: "time,kind,kWh\n2025-01-13 12:00,a,900\n2025-01-13 12:00,b,5\n2025-01-13 13:00,a,901.5\n2025-01-13 13:00,b,5\n2025-01-13 14:00,a,903.5\n2025-01-13 14:00,b,5",
 	},
 	{
@@ -161,20 +164,20 @@ var readCases = []struct {
 	},
 	{name: "a unit in two words", file: "time,Load K Wh\n2025-01-13 12:00,1.5\n2025-01-13 13:00,2", want: twoHours},
 	{name: "a unit in snake case", file: "time,load_k_w\n2025-01-13 12:00,1.5\n2025-01-13 13:00,2", want: twoHours},
-	{name: "a no-break space", file: "time,kind,kW\n2025-01-13 12:00,In\u00a0day,1.5\n2025-01-13 13:00,In day,2", layout: Layout{Rows: []string{"In"}}, want: twoHours},
+	{name: "a no-break space", file: "time,kind,kW\n2025-01-13 12:00,In\u00a0day,1.5\n2025-01-13 13:00,In day,2", layout: Layout{Layout: site.Layout{Rows: "In"}}, want: twoHours},
 	{name: "Canadian dollars", quantity: Price, file: "time,price (C$/kWh)\n2025-01-13 12:00,0.31\n2025-01-13 13:00,0.32", want: twoPrices},
 	{name: "USc/kWh", quantity: Price, file: "time,price (USc/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: twoPrices},
-	{name: "three letters that are no currency", quantity: Price, file: "time,price (sen/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{Currency: "USD"}, want: "option `unit`"},
-	{name: "dollars that cannot be right", quantity: Price, file: "time,price ($/kWh)\n2025-01-13 12:00,310\n2025-01-13 13:00,320", layout: Layout{Currency: "USD"}, want: "option `unit`"},
-	{name: "rupiah or Rappen", quantity: Price, file: "time,price (Rp/kWh)\n2025-01-13 12:00,1444\n2025-01-13 13:00,1444", layout: Layout{Currency: "IDR"}, want: "IDR/kWh"},
+	{name: "three letters that are no currency", quantity: Price, file: "time,price (sen/kWh)\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{MoreLayout: config.MoreLayout{Currency: "USD"}}, want: "option `unit`"},
+	{name: "dollars that cannot be right", quantity: Price, file: "time,price ($/kWh)\n2025-01-13 12:00,310\n2025-01-13 13:00,320", layout: Layout{MoreLayout: config.MoreLayout{Currency: "USD"}}, want: "option `unit`"},
+	{name: "rupiah or Rappen", quantity: Price, file: "time,price (Rp/kWh)\n2025-01-13 12:00,1444\n2025-01-13 13:00,1444", layout: Layout{MoreLayout: config.MoreLayout{Currency: "IDR"}}, want: "IDR/kWh"},
 	{name: "rupees", quantity: Price, file: "time,price (Rs/kWh)\n2025-01-13 12:00,8\n2025-01-13 13:00,9", want: "01-13T11:00+60=8 01-13T12:00+60=9"},
 	{name: "a few Wh", file: "time,load (Wh)\n2025-01-13 12:00,12.125\n2025-01-13 13:00,13.875", want: "01-13T11:00+60=12.125 01-13T12:00+60=13.875"},
 	{name: "thousands of Wh beside hundreds", file: "time,load (Wh)\n2025-01-13 12:00,1.250\n2025-01-13 13:00,850", want: "option `decimal`"},
 	{name: "a maker's name", quantity: PV, file: "time,load (kW),PV SolarMax (kW)\n2025-01-13 12:00,9,1.5\n2025-01-13 13:00,9,2", want: twoHours},
-	{name: "a few watts in JSON", file: `[["2025-01-13 12:00", 1.125], ["2025-01-13 13:00", 2.125]]`, layout: Layout{Unit: "W"}, want: "01-13T11:00+60=1.125 01-13T12:00+60=2.125"},
+	{name: "a few watts in JSON", file: `[["2025-01-13 12:00", 1.125], ["2025-01-13 13:00", 2.125]]`, layout: Layout{Layout: site.Layout{Unit: "W"}}, want: "01-13T11:00+60=1.125 01-13T12:00+60=2.125"},
 	{name: "midnight as a date", file: "time,until,load (kW)\n2025-01-13,01:00,1.5\n2025-01-13 01:00,02:00,2", want: "01-12T23:00+60=1500 01-13T00:00+60=2000"},
 	{name: "too many columns", file: "time" + strings.Repeat(",a", maxColumns) + "\n2025-01-13 12:00,1", want: "limit of 1000 columns"},
-	{name: "yen", quantity: Price, file: "time,price\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{Currency: "JPY"}, want: "01-13T11:00+60=31 01-13T12:00+60=32"},
+	{name: "yen", quantity: Price, file: "time,price\n2025-01-13 12:00,31\n2025-01-13 13:00,32", layout: Layout{MoreLayout: config.MoreLayout{Currency: "JPY"}}, want: "01-13T11:00+60=31 01-13T12:00+60=32"},
 
 	{name: "a price per MWh without its unit", quantity: Price, file: "time,price\n2025-01-13 12:00,31\n2025-01-13 13:00,32", want: "option `unit`"},
 	{name: "two lists", file: `{"a":[[1736766000,1]],"b":[[1736766000,2]]}`, want: "option `path`"},

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"example.com/ems/internal/config"
 )
 
 func TestMoneyInDoubt(t *testing.T) {
@@ -25,7 +27,7 @@ func TestMoneyInDoubt(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		s, err := table.Read(Price, Layout{Currency: c.currency}, berlin)
+		s, err := table.Read(Price, Layout{MoreLayout: config.MoreLayout{Currency: c.currency}}, berlin)
 		got, _ := s.At(instant(t, "2025-01-13T11:00:00Z"))
 		if said := fmt.Sprint(table.Notes(), err); got != c.want || !strings.Contains(said, c.says) {
 			t.Errorf("%s in %q: got %g, %s; want %g, %s", c.heading, c.currency, got, said, c.want, c.says)

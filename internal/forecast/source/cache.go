@@ -46,7 +46,7 @@ func NewCache(dataDir string, s site.Source, q series.Quantity) Cache {
 	}
 	more := config.SourceOf(&s)
 	origin := fmt.Append(nil, s.URL, s.Path, s.Layout)
-	if further := strings.Join(slices.Concat(more.Columns, more.Rows, []string{more.Body + more.Blank}), "\n"); further != "" {
+	if further := strings.Join(slices.Concat(more.AllColumns, more.AllRows, []string{more.Body + more.Blank}), "\n"); further != "" {
 		origin = append(origin, further...)
 	}
 	c := Cache{origin: fmt.Sprintf("%x", sha256.Sum256(origin)), service: Name(s), last: new(cached)}

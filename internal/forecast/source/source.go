@@ -50,18 +50,7 @@ func readTable(table *series.Table, s site.Source, q series.Quantity, zone *time
 
 // LayoutOf returns what a source says of its file.
 func LayoutOf(s site.Source) series.Layout {
-	l, more := s.Layout, config.SourceOf(&s)
-	list := func(first string, all []string) []string {
-		if all == nil && first != "" {
-			return []string{first}
-		}
-		return all
-	}
-	return series.Layout{
-		Path: s.Path, Sheet: more.Sheet, Columns: list(l.Column, more.Columns), Rows: list(l.Rows, more.Rows), Time: l.Time,
-		Unit: l.Unit, Values: l.Values, Stamp: l.Stamp, DateOrder: l.DateOrder, Decimal: l.Decimal, Timezone: l.Timezone,
-		Scale: l.Scale, Blank: more.Blank, Currency: more.Currency,
-	}
+	return series.Layout{Layout: s.Layout, MoreLayout: config.SourceOf(&s).MoreLayout, Path: s.Path}
 }
 
 // Name names a source in messages. Of a URL it gives only the host, since keys travel in the rest.

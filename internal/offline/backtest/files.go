@@ -131,7 +131,7 @@ func (r *reader) read(q series.Quantity) (series.Series, error) {
 		return nil, err
 	}
 	read := table.Find
-	if own != "" || layout.Rows != nil {
+	if own != "" || layout.Rows != "" {
 		read = table.Read
 	}
 	before := len(table.Notes())
