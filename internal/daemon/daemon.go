@@ -70,8 +70,9 @@ func Open(ctx context.Context, path string, options Options) (_ *Daemon, err err
 		}
 	}()
 	d.files = watchFiles(path, d.log)
-	d.loaded = d.files.scan()
-	s, err := load(ctx, path)
+	var parsed sitefile.Parsed
+	d.loaded, parsed = d.files.scanAndParse()
+	s, err := load(ctx, parsed)
 	if err != nil {
 		return nil, err
 	}
@@ -116,8 +117,8 @@ func (d *Daemon) logWarnings() {
 
 // load reports the mistakes of a site's policies together with its own. They quote the
 // file, and go to the log, the history and every receiver, so they lose what may be secret.
-func load(ctx context.Context, path string) (*site.Site, error) {
-	s, err := sitefile.Load(ctx, path)
+func load(ctx context.Context, parsed sitefile.Parsed) (*site.Site, error) {
+	s, err := parsed.Load(ctx)
 	if err != nil {
 		_, policyErr := engine.NewDecider(s)
 		return nil, errors.New(redact.URLs(errors.Join(err, policyErr).Error()))

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/ems/engine"
+	"example.com/ems/internal/sitefile"
 )
 
 const (
@@ -87,7 +88,7 @@ func (d *Daemon) reloadOnChange(ctx context.Context) {
 }
 
 func (d *Daemon) wouldLoad(ctx context.Context) bool {
-	s, err := load(ctx, d.engine.Site().Path)
+	s, err := load(ctx, sitefile.Parse(d.engine.Site().Path))
 	if err == nil {
 		_, err = engine.NewDecider(s)
 	}
@@ -97,7 +98,7 @@ func (d *Daemon) wouldLoad(ctx context.Context) bool {
 // reload applies the whole site file, or nothing of it. With asItIs, it waits for no file's writer.
 func (d *Daemon) reload(ctx context.Context, actor string, asItIs bool) error {
 	before := d.engine.Site()
-	next, err := load(ctx, before.Path)
+	next, err := load(ctx, sitefile.Parse(before.Path))
 	if !asItIs && d.files.unfinished() != "" { // asking the plugins takes a while
 		return errUnfinished
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"example.com/ems/engine"
-	"example.com/ems/engine/site"
+	"example.com/ems/internal/sitefile"
 )
 
 type digest [sha256.Size]byte
@@ -44,28 +44,43 @@ func (w *watchedFiles) close() {
 
 // scan watches the files that the site file names now, and what any of them links to. It sums up their content.
 func (w *watchedFiles) scan() digest {
+	content, _ := w.scanAndParse()
+	return content
+}
+
+// scanAndParse is scan, and returns the site file too. Each file is summed before anything
+// reads it, so that a change in between shows in the next scan.
+func (w *watchedFiles) scanAndParse() (digest, sitefile.Parsed) {
 	sum := sha256.New()
 	w.seen = map[string]os.FileInfo{}
-	s, _ := site.Load(w.sitePath, nil) // its mistakes show in the reload
-	for _, name := range engine.Files(s) {
-		path, _ := filepath.Abs(name) // only without a working folder does it fail
-		paths := []string{path}
-		if target, err := filepath.EvalSymlinks(path); err == nil {
-			paths = append(paths, target)
-		}
-		for _, path := range slices.Compact(paths) {
-			w.writers.watch(filepath.Dir(path))
-			if w.seen[path], _ = os.Stat(path); w.hasEvents {
-				// Editors replace a file, so it is the folder that is watched. A missing one shows in the reload.
-				_ = w.events.Add(filepath.Dir(path))
-			}
-		}
-		if file, err := os.Open(path); err == nil {
-			_, _ = io.Copy(sum, io.LimitReader(file, 16<<20))
-			_ = file.Close()
+	w.add(w.sitePath, sum)
+	parsed := sitefile.Parse(w.sitePath)
+	for _, name := range engine.Files(parsed.Outline()) {
+		if name != w.sitePath {
+			w.add(name, sum)
 		}
 	}
-	return digest(sum.Sum(nil))
+	return digest(sum.Sum(nil)), parsed
+}
+
+// add watches one file, and copies it to sum.
+func (w *watchedFiles) add(name string, sum io.Writer) {
+	path, _ := filepath.Abs(name) // only without a working folder does it fail
+	paths := []string{path}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		paths = append(paths, target)
+	}
+	for _, path := range slices.Compact(paths) {
+		w.writers.watch(filepath.Dir(path))
+		if w.seen[path], _ = os.Stat(path); w.hasEvents {
+			// Editors replace a file, so it is the folder that is watched. A missing one shows in the reload.
+			_ = w.events.Add(filepath.Dir(path))
+		}
+	}
+	if file, err := os.Open(path); err == nil {
+		_, _ = io.Copy(sum, io.LimitReader(file, 16<<20))
+		_ = file.Close()
+	}
 }
 
 func (w *watchedFiles) has(path string) bool {

@@ -14,6 +14,7 @@ import (
 
 	"example.com/ems/internal/api/client"
 	"example.com/ems/internal/daemon/home"
+	"example.com/ems/internal/sitefile"
 	"example.com/ems/sdk"
 )
 
@@ -111,7 +112,7 @@ func TestCheckFindsTroubleAroundTheEngine(t *testing.T) {
 tariff: {import: {file: no-prices.csv}, export: {url: "http://127.0.0.1:1", headers: {Key: {file: no-key}}}}
 modbus_server: {listen: "`+other.Addr().String()+`", outputs: {site.soc: {address: 0, type: u16}}}
 `)
-	loaded, err := load(t.Context(), s.path)
+	loaded, err := load(t.Context(), sitefile.Parse(s.path))
 	must(t, err)
 	warnings, err := Check(loaded)
 	must(t, err)

@@ -16,10 +16,34 @@ import (
 )
 
 // Load is [Loader.Load] for one site.
-func Load(ctx context.Context, path string) (*site.Site, error) {
+func Load(ctx context.Context, path string) (*site.Site, error) { return Parse(path).Load(ctx) }
+
+// A Parsed is a site file that has been parsed, or the reason why it could not be read.
+type Parsed struct {
+	path string
+	file *yamlfile.File
+	err  error
+}
+
+// Parse reads a site file, and checks nothing yet.
+func Parse(path string) Parsed {
+	file, err := yamlfile.Read(path)
+	return Parsed{path, file, err}
+}
+
+// Outline returns what can be read of the site without its plugins, whatever errors it has.
+func (p Parsed) Outline() *site.Site {
+	if p.err != nil {
+		return site.FromYAML(p.path, nil, nil)
+	}
+	return site.FromYAML(p.path, p.file.Clone().Root, nil)
+}
+
+// Load is [Loader.Load] for the parsed file, and may be called once.
+func (p Parsed) Load(ctx context.Context) (*site.Site, error) {
 	var l Loader
 	defer l.Close()
-	return l.Load(ctx, path)
+	return l.load(ctx, p)
 }
 
 // A Loader starts each plugin once, however many devices and sites need it.
@@ -46,11 +70,14 @@ type process struct {
 
 // Load reads and checks a site file. As with [site.Load], the Site is never nil.
 func (l *Loader) Load(ctx context.Context, path string) (*site.Site, error) {
-	file, err := yamlfile.Read(path)
-	if err != nil {
-		return site.FromYAML(path, nil, nil), err
+	return l.load(ctx, Parse(path))
+}
+
+func (l *Loader) load(ctx context.Context, p Parsed) (*site.Site, error) {
+	if p.err != nil {
+		return p.Outline(), p.err
 	}
-	return l.FromYAML(ctx, path, file.Root), file.Err()
+	return l.FromYAML(ctx, p.path, p.file.Root), p.file.Err()
 }
 
 // FromYAML is Load for a site that is parsed already. It leaves the mistakes with root's file.
