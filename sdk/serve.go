@@ -31,7 +31,12 @@ func Serve(driver Driver) {
 	}
 	// A plugin waits for devices nearly all the time. More threads only add wake-ups.
 	runtime.GOMAXPROCS(1)
-	debug.SetGCPercent(50)
+	// The start makes much garbage and is in a hurry. Polls make little, so collecting sooner then costs little.
+	debug.SetGCPercent(200)
+	time.AfterFunc(2*time.Second, func() {
+		debug.SetGCPercent(50)
+		debug.FreeOSMemory()
+	})
 
 	// Logging after the engine's death would otherwise end the process before its fallbacks.
 	signal.Ignore(syscall.SIGPIPE)

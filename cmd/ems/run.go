@@ -6,6 +6,7 @@ import (
 	"os/signal"
 	"runtime/debug"
 	"syscall"
+	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/spf13/cobra"
@@ -32,7 +33,12 @@ func newRunCommand() *cobra.Command {
 				return fmt.Errorf("--log-level takes debug, info, warn or error, not %q", level)
 			}
 			if os.Getenv("GOGC") == "" {
-				debug.SetGCPercent(50) // a cycle leaves little garbage, so collecting sooner costs little
+				// The start makes much garbage and is in a hurry. Cycles make little, so collecting sooner then costs little.
+				debug.SetGCPercent(200)
+				time.AfterFunc(2*time.Second, func() {
+					debug.SetGCPercent(50)
+					debug.FreeOSMemory()
+				})
 			}
 			// Neither a closed log nor an early SIGHUP ends control.
 			signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP)
