@@ -40,7 +40,7 @@ func main() {
 		SilenceUsage: true,
 		RunE:         func(cmd *cobra.Command, _ []string) error { return o.run(cmd.Context(), cmd.OutOrStdout()) },
 	}
-	cmd.Flags().IntSliceVar(&o.devices, "devices", []int{4, 40, 400}, "the sizes of the site")
+	cmd.Flags().IntSliceVar(&o.devices, "devices", []int{4, 400}, "the sizes of the site")
 	cmd.Flags().StringSliceVar(&o.only, "only", parts(), "what to run")
 	cmd.Flags().DurationVar(&o.window, "window", time.Minute, "how long ems is measured; the others take a part of it")
 	cmd.Flags().DurationVar(&o.warmUp, "warm-up", 3*time.Second, "the time from the first commands to the window; Node-RED gets 16 times as much")

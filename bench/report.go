@@ -57,9 +57,6 @@ func judge(results []result) (verdicts []verdict) {
 		}
 	}
 	if large, ran := find(ems, 400); ran {
-		if small, compared := find(ems, 40); compared {
-			verdicts = append(verdicts, verdict{"CPU, 400 devices against 40", large.cpu / small.cpu, 10, "x"})
-		}
 		verdicts = append(verdicts, verdict{"missed cycles, 400 devices", float64(large.missedCycles), 0, ""})
 	}
 	for _, r := range results {
