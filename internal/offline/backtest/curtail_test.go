@@ -44,6 +44,9 @@ func TestCurtailment(t *testing.T) {
 		"a negative price is no saving of the battery's", free + "tariff: {export: -0.1}\npolicies: [{use: negative-price}, {use: self-consumption}]",
 		hours("1,12,1", "1,12,1", "1,12,1"), "cost 0 without 0 charged 10 export 0 curtailed 23 worth -2.3",
 	}, {
+		"a battery that fills in the first seconds of a step", free + "tariff: {export: -0.1}\npolicies: [{use: negative-price}, {use: self-consumption}]",
+		hours("1,5.995,1", "1,5.995,1", "1,12,1"), "cost 0 without 0 charged 10 export 0 curtailed 10.99 worth -1.1",
+	}, {
 		"a cap on production costs import", free + paid + "policies: [{use: ripple-control, with: {rated: 20kW, contact_30: true}}, {use: self-consumption}]",
 		hours("8,12,1", "8,12,1"), "cost 4 without 4 charged 0 export 0 curtailed 12 worth 4.8",
 	}} {

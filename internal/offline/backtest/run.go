@@ -165,14 +165,30 @@ func (r *run) step(start, end time.Time) {
 			return
 		}
 		done += hours
-		if now := start.Add(time.Duration(done * float64(time.Hour))); now.Sub(decided) >= settling && end.Sub(now) >= settling {
-			r.decide(now)
-			decided = now
+		now := start.Add(time.Duration(done * float64(time.Hour)))
+		at := now
+		if next := decided.Add(settling); now.Before(next) && r.outdatesPVLimits() {
+			at = next
+		}
+		if at.Sub(decided) >= settling && end.Sub(at) >= settling {
+			r.decide(at)
+			decided = at
 		} else {
 			r.settle()
 			r.showSpans(now)
 		}
 	}
+}
+
+// outdatesPVLimits settles the site, and reports whether a battery has stopped on which PV's limits counted.
+// The next decision must then not wait for the next step, however recent the last one is.
+func (r *run) outdatesPVLimits() bool {
+	if len(r.site.Curtail) == 0 {
+		return false
+	}
+	before := r.batteryPower()
+	r.settle()
+	return r.batteryPower() != before
 }
 
 func (r *run) decide(now time.Time) {
