@@ -28,6 +28,8 @@ type order struct {
 	point  string
 	value  Value
 	safety bool
+
+	unattended bool // the fallback of production_limit
 }
 
 type action struct {
@@ -51,6 +53,7 @@ type control struct {
 	name     string
 	want     order // with no point when no rule holds it
 	fallback order // with no point if it is released instead
+	lowest   Value // a production_limit under the fallback, which an earlier process may have left
 
 	sent      order // the last Set that was tried
 	touched   bool  // it needs a release
@@ -65,7 +68,9 @@ type control struct {
 	failures int
 	retryAt  time.Time
 
-	readback Readback // for a point that is not Managed
+	// For a point that is not Managed.
+	readback Readback
+	shown    Value // the last write, once the device has shown it
 }
 
 // A step is one write to a control.
@@ -110,7 +115,8 @@ func (r *runner) inherit() {
 		if err := r.checkOrder(o, false); err != nil {
 			r.result(o, fmt.Errorf("its fallback is refused: %w", err))
 		} else {
-			r.control(o.point).fallback = o
+			c := r.control(o.point)
+			c.fallback, c.lowest = o, r.lowestLimit()
 		}
 	}
 	r.setWants(r.unchecked)
@@ -176,7 +182,7 @@ func (r *runner) need(c *control) (step, bool) {
 		want = order{point: dispatchPower, value: NumberValue(0), safety: true}
 	}
 	if want.point == "" {
-		want = c.fallback
+		want = c.fallbackOrder()
 	}
 	if want.point == "" {
 		cause := Release
@@ -186,7 +192,7 @@ func (r *runner) need(c *control) (step, bool) {
 		return step{order: order{point: c.sent.point, safety: true}, cause: cause}, c.touched
 	}
 	same := want.point == c.sent.point && want.value == c.sent.value
-	if !same || !c.inForce || c.reassert || want.safety && !c.sent.safety {
+	if !same || !c.inForce || c.reassert || want.safety && !c.sent.safety || want.unattended && !c.sent.unattended {
 		want.safety = want.safety || same && c.sent.safety || c.falls(want)
 		// A reassert that has failed is tried again as one.
 		reassert := same && (c.reassert || c.failures > 0 && c.failed.reassert)

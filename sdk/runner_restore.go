@@ -18,17 +18,21 @@ type takeover struct {
 	Before Value `json:"before"`
 	// Wrote is unknown once the value has changed: noting each change would wear the disk.
 	Wrote Value `json:"wrote"`
+	// Left is the fallback of production_limit, while that stands.
+	Left Value `json:"left,omitzero"`
 }
 
 // writeControl makes one step, without the lock. previous is the value of the Set before it.
-func (r *runner) writeControl(ctx context.Context, device Device, c *control, st step, previous Value) error {
+func (r *runner) writeControl(ctx context.Context, device Device, c *control, st step, previous Value) (err error) {
 	p, memory, key := r.points.find(st.point), r.config.Memory, heldKey+st.point
 	releasing := st.cause == Release || st.cause == Expire
 	cmd := Command{Point: st.point, Value: st.value, Cause: st.cause, Reassert: st.reassert}
 	if st.point == productionLimit {
-		ctx = curtail.With(ctx, r.curtail)
+		terms := r.curtail
+		terms.Unattended = st.unattended
+		ctx = curtail.With(ctx, terms)
+		defer r.noteLowest(st) // after the write, which must not wait for a disk
 	}
-	var err error
 	switch {
 	case c.name == dispatchPower:
 		// Its fallback is applied at every start, so it needs no note.
@@ -41,6 +45,10 @@ func (r *runner) writeControl(ctx context.Context, device Device, c *control, st
 	case releasing:
 		err = r.restore(ctx, device, st.point, previous)
 	case st.cause == Set:
+		if !previous.Known() {
+			r.adoptLeftLimit(ctx, device, st.point)
+		}
+		c.shown = Value{}
 		if err = r.takeOver(ctx, device, st.order); err == nil {
 			c.readback.Wrote()
 		}
@@ -74,31 +82,37 @@ func (r *runner) takeOver(ctx context.Context, device Device, o order) error {
 	} else if t.Wrote != o.value {
 		t.Wrote = Value{}
 	}
-	note, err := json.Marshal(t)
-	if err != nil {
-		return err
+	t.Left = Value{}
+	r.noteTakeover(o.point, t)
+	err := r.write(ctx, writeTimeout, device, Command{Point: o.point, Value: o.value})
+	if t.Left = o.value; err == nil && o.unattended {
+		r.noteTakeover(o.point, t)
 	}
-	r.config.Memory.Set(heldKey+o.point, string(note))
-	return r.write(ctx, writeTimeout, device, Command{Point: o.point, Value: o.value})
+	return err
 }
 
-// admitted returns the value to write. Under `curtail`, a production_limit never raises the one
-// found, which may be the installer's. A 0 is taken for a limit that was never set.
-func (r *runner) admitted(o order, t takeover) Value {
-	found, _ := t.Before.Number()
-	if watts, _ := o.value.Number(); found > 0 && watts > found && o.point == productionLimit && r.curtail.Listed {
-		return t.Before
-	}
-	return o.value
+func (r *runner) noteTakeover(point string, t takeover) {
+	note, _ := json.Marshal(t) // a Value always has a JSON form
+	r.config.Memory.Set(heldKey+point, string(note))
 }
 
 // keep writes again what the device forgot.
 func (r *runner) keep(ctx context.Context, device Device, c *control, o order) error {
+	v, at, err := r.present(ctx, device, o.point)
+	if err != nil || !v.Known() {
+		return err
+	}
+	if c.shown.Known() {
+		r.adoptLimit(o.point, v, c.shown)
+	}
 	t, _ := r.takeover(o.point)
 	o.value = r.admitted(o, t)
-	v, at, err := r.present(ctx, device, o.point)
-	if err != nil || !v.Known() || !c.readback.Rewrite(r.points.find(o.point).shows(v, o.value), at) {
-		return err
+	matches := r.points.find(o.point).shows(v, o.value)
+	if matches && c.readback.settled(at) {
+		c.shown = o.value
+	}
+	if !c.readback.Rewrite(matches, at) {
+		return nil
 	}
 	return r.write(ctx, writeTimeout, device, Command{Point: o.point, Value: o.value})
 }

@@ -104,6 +104,8 @@ type Dispatcher struct {
 	held     []Step // nil unless all of them were written
 	engaged  bool   // a write may have reached the device since the last release
 	judgedAt time.Time
+	limit    *Register // that Adopt watches
+	leftSeen bool      // Adopt has compared it with what an earlier process left
 
 	mu         sync.Mutex // guards the rest, and the state of each register
 	island     island
@@ -145,6 +147,7 @@ func (d *Dispatcher) Hold(ctx context.Context, cmd sdk.Command, s Setpoint) erro
 	if d.held = slices.Clone(s.Steps); isNew {
 		d.readback.Wrote()
 	}
+	d.noteLeft(ctx, isNew || cmd.Cause == sdk.Set)
 	return nil
 }
 

@@ -56,6 +56,10 @@ type registerState struct {
 	confirmed          bool // it has shown wrote
 	taken              bool // and then something else
 
+	ackedAt time.Time // of the last write that succeeded
+	watched bool      // it has shown wrote, and no timer can have ended that since
+	foreign []uint16  // what then replaced it, until Adopt has looked at that
+
 	shown   []uint16 // the last reading, even one that has not settled
 	shownAt time.Time
 }
@@ -110,9 +114,12 @@ func (d *Dispatcher) Observe(at time.Time, r *Register, words []uint16) {
 	switch {
 	case r.wrote == nil, words == nil, r.Volatile:
 	case startsWith(r.shown, r.wrote):
-		r.confirmed, r.taken = true, false
+		r.confirmed, r.taken, r.watched = true, false, true
 	case settled:
-		r.taken = r.confirmed
+		if r.watched && !d.missedRenewal(at) {
+			r.foreign = r.shown
+		}
+		r.taken, r.watched = r.confirmed, false
 	}
 }
 

@@ -131,8 +131,10 @@ func (d *Dispatcher) Release(ctx context.Context) error {
 	d.config.Memory.Delete(d.config.Key)
 	for _, r := range d.config.Registers {
 		d.config.Memory.Delete(foundKey + r.Name)
+		d.config.Memory.Delete(leftKey + r.Name)
 		d.mu.Lock()
 		r.wrote, r.wroteBefore, r.confirmed, r.taken = nil, nil, false, false
+		r.watched, r.foreign, r.ackedAt = false, nil, time.Time{}
 		d.mu.Unlock()
 	}
 	return nil

@@ -160,6 +160,7 @@ func (d *Dispatcher) writeAll(ctx context.Context, steps []Step) error {
 
 func (d *Dispatcher) write(ctx context.Context, r request) error {
 	for _, s := range r {
+		d.forgetLeft(s)
 		if !s.Register.Flash {
 			d.config.Memory.Count(s.Register.Name)
 		} else if err := d.config.Memory.Spend(ctx, s.Register.Name); err != nil {
@@ -210,7 +211,10 @@ func (r *Register) record(words []uint16, acknowledged bool) {
 		r.changedAt = r.wroteAt
 	}
 	if !slices.Equal(words, r.wrote) {
-		r.wrote, r.wroteBefore, r.confirmed = words, r.wrote, false
+		r.wrote, r.wroteBefore, r.confirmed, r.watched = words, r.wrote, false, false
+	}
+	if acknowledged {
+		r.ackedAt = r.wroteAt
 	}
 	switch {
 	case !acknowledged, r.holds == nil && len(words) < r.size():

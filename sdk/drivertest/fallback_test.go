@@ -5,6 +5,7 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"example.com/ems/sdk"
 )
@@ -38,6 +39,12 @@ func (p *pvInverter) Write(ctx context.Context, cmd sdk.Command) error {
 	return nil
 }
 
+func (p *pvInverter) set(watts float64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.limit = sdk.NumberValue(watts)
+}
+
 func TestAProductionLimitFallsBackToItsValue(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		pv := &pvInverter{limit: sdk.NumberValue(7000)}
@@ -53,9 +60,19 @@ func TestAProductionLimitFallsBackToItsValue(t *testing.T) {
 			{"a rise", func() error { return limit(5000) }, 5000, sdk.Commanding},
 			{"the limit found is not raised", func() error { return limit(9000) }, 7000, sdk.Commanding},
 			{"a fall", func() error { return limit(1000) }, 1000, sdk.Safety},
+			{"the end of the lease raises no limit", bench.Expire, 1000, sdk.Safety},
+			{"nor does a start", func() error { bench.Restart(); return bench.Poll() }, 1000, sdk.Safety},
+			{"a rise past the fallback", func() error { return limit(5000) }, 5000, sdk.Commanding},
 			{"the lease ends", bench.Expire, 3000, sdk.Safety},
 			{"a crash", func() error { bench.Restart(); return limit(9000) }, 7000, sdk.Commanding},
 			{"the engine stops", func() error { bench.Stop(); return nil }, 3000, sdk.Safety},
+			{"an installer comes meanwhile", func() error { pv.set(6000); bench.Restart(); return limit(9000) }, 6000, sdk.Commanding},
+			{"and while a limit is held", func() error {
+				time.Sleep(10 * time.Second)
+				pv.set(4000)
+				time.Sleep(10 * time.Second)
+				return limit(9500)
+			}, 4000, sdk.Commanding},
 		} {
 			if err := step.do(); err != nil {
 				t.Fatal(step.name, err)

@@ -134,7 +134,24 @@ func (c *limitControl) stopped(ctx context.Context) bool {
 	return watts < minProduction
 }
 
+// installers returns the registers of a limit that someone else has put in force.
+// A 0 is none: a register that a restart has cleared looks the same.
+func (c *limitControl) installers(shown func(*dispatch.Register) []uint16) (steps []dispatch.Step) {
+	if watts, inForce := c.limitIn(func(i int) []uint16 { return shown(c.registers[i]) }); !inForce || watts <= 0 {
+		return nil
+	}
+	for _, r := range c.registers {
+		if !r.Volatile && shown(r) != nil {
+			steps = append(steps, dispatch.Step{Register: r, Words: shown(r)})
+		}
+	}
+	return steps
+}
+
 func (c *limitControl) write(ctx context.Context, cmd sdk.Command) error {
+	if !c.isPlain(ctx) {
+		c.dispatcher.Adopt(ctx, c.registers[c.limit], c.installers)
+	}
 	if cmd.Cause == sdk.Release || cmd.Cause == sdk.Expire {
 		return c.dispatcher.Release(ctx)
 	}

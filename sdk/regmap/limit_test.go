@@ -119,3 +119,55 @@ func TestLimitMapsThatCannotWork(t *testing.T) {
 		}
 	}
 }
+
+func TestALimitSetAfterTheTakeoverIsNotRaised(t *testing.T) {
+	for name, c := range map[string]struct {
+		stopped    bool
+		set, after []uint16
+	}{
+		"under ours":                    {false, []uint16{20, 0xAA}, []uint16{20, 0xAA}},
+		"over ours":                     {false, []uint16{80, 0xAA}, []uint16{80, 0xAA}},
+		"while ems is stopped":          {true, []uint16{40, 0xAA}, []uint16{40, 0xAA}},
+		"under the fallback":            {true, []uint16{20, 0xAA}, []uint16{20, 0xAA}},
+		"a restart sets none":           {false, []uint16{50, 0x55}, []uint16{100, 0x55}},
+		"nor while ems is stopped":      {true, []uint16{50, 0x55}, []uint16{100, 0x55}},
+		"nor one that clears the limit": {false, []uint16{0, 0xAA}, []uint16{100, 0x55}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				device := served(t, enabledLimit)
+				device.Holding, device.FallbackValues = drivertest.Words{2: {100, 0x55}}, limit(3000)
+				bench, bank := device.Start(t)
+				hold(t, bench, limit(6000))
+				time.Sleep(10 * time.Second)
+				if c.stopped {
+					bench.Stop()
+				}
+				if bank.Set(modbus.Holding, 2, c.set...); c.stopped {
+					bench.Restart()
+				}
+				time.Sleep(10 * time.Second)
+				hold(t, bench, limit(1000))
+				wantHolding(t, bank, 2, 10, 0xAA)
+				hold(t, bench, limit(10_000))
+				wantHolding(t, bank, 2, c.after...)
+			})
+		})
+	}
+}
+
+func TestOurLastLimitIsNotTakenForTheInstallersAfterAPowerCut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		device := served(t, enabledLimit)
+		device.Holding, device.FallbackValues = drivertest.Words{2: {100, 0x55}}, limit(3000)
+		bench, bank := device.Start(t)
+		for _, watts := range []float64{6000, 1000} {
+			hold(t, bench, limit(watts))
+			bench.Restart()
+			time.Sleep(10 * time.Second)
+			wantHolding(t, bank, 2, uint16(min(watts, 3000)/100), 0xAA)
+			hold(t, bench, limit(10_000))
+			wantHolding(t, bank, 2, 100, 0x55)
+		}
+	})
+}

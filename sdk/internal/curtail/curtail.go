@@ -8,6 +8,8 @@ import "context"
 type Terms struct {
 	Listed      bool // under `curtail`
 	HasFallback bool
+	// Unattended says that this write is the fallback, which may stand for long with no engine to watch it.
+	Unattended bool
 }
 
 type key struct{}
