@@ -24,7 +24,10 @@ let:
   surplus: mean(share * (charger_power - supply - batteries), 30s)
   measured: surplus / (phases * voltage)
   # Curtailed PV cannot be measured, so the car tries a step more while the site needs no other power.
-  held_back: site.curtailing && mean(supply + max(site.battery_power, 0W), 30s) <= phases * voltage * 0.5A
+  # PV lags a restless load, so a large site imports on average even in full sun. A start goes by the lowest need.
+  other_power: supply + max(site.battery_power, 0W)
+  needed: "(charging ?? false) ? mean(other_power, 30s) : lowest(other_power, 45s)"
+  held_back: site.curtailing && needed <= phases * voltage * 0.5A
   available: "held_back ? max(measured + 1.6A, min_current) : measured"
   # A charger that stops answering is assumed to continue as before, for at most 12 hours.
   charging: (charger_power > 100W) ?? (since(charger_power > 100W) < min(since(charger_power <= 100W), 12h))

@@ -21,7 +21,8 @@ let:
   supply: "(site.on_generator ?? false) ? site.load_power - site.pv_power - site.battery_power : site.grid_power"
   surplus: -supply - batteries
   # Curtailed PV cannot be measured, so the load is tried while the site needs no other power.
-  held_back: site.curtailing && mean(supply + max(site.battery_power, 0W), 30s) <= tolerance
+  # PV lags a restless load, so a large site imports on average even in full sun. A start goes by the lowest need.
+  held_back: site.curtailing && lowest(supply + max(site.battery_power, 0W), 1min) <= tolerance
   missing: daily_run - time_on(running("run the load") && (feedback ?? false), today)
   affordable: off_grid || not ((site.off_grid ?? false) || (site.on_generator ?? false))
   # How much longer the daily run can wait for the sun. A start may take delay and min_off.

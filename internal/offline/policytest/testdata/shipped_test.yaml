@@ -28,6 +28,23 @@ cases:
         wait: 10min
         expect: {box.heater: false}
 
+  - name: loads try curtailed PV that lags a restless load
+    policies:
+      - {use: surplus-load, with: {output: box.heater, delay: 1min}}
+      - {use: sg-ready, with: {contact_2: box.contact_2, delay: 1min}}
+      - {use: ev-surplus, with: {current: box.max_current, charger_power: box.power}}
+      - {use: export-limit}
+      - {use: self-consumption}
+    steps:
+      - {given: {site.pv_power: 90kW, site.soc: 100%, box.power: 0W}, wait: 20s}
+      - {given: {site.load_power: 13kW}, wait: 10s}
+      - {given: {site.load_power: 16kW}, wait: 10s}
+      - {given: {site.load_power: 15kW}, wait: 10s}
+      - {given: {site.load_power: 18kW}, wait: 10s}
+      - {given: {site.load_power: 21kW}, wait: 10s}
+      - {given: {site.load_power: 20kW}, wait: 10s}
+      - expect: {box.heater: true, box.contact_2: true, box.max_current: 6A}
+
   - name: surplus-load does not start on a grid operator's cap while the site needs other power
     policies:
       - {use: ripple-control, with: {rated: 20kW, contact_30: true}}
