@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/dispatch"
 	"example.com/ems/sdk/regmap"
 )
 
@@ -29,6 +30,7 @@ type curtailer struct {
 
 	asked, allowed, needed float64 // W: pv_power_limit, production_limit, and for the battery
 	producing              bool
+	starting               bool // the fallback of production_limit is still to come
 	changedAt              time.Time
 	retryAt                time.Time
 	failing                atomic.Bool
@@ -45,7 +47,7 @@ func newCurtailer(rows *regmap.Device, fallback sdk.Value) *curtailer {
 	c := &curtailer{own: newHold(rows, "", "pv_power_limit"), asked: unlimited, allowed: unlimited, needed: unlimited}
 	// A storage's fallback comes first at a start, and must not lift the limit meanwhile.
 	if watts, ok := fallback.Number(); ok {
-		c.allowed = watts
+		c.allowed, c.starting = watts, true
 	}
 	return c
 }
@@ -53,6 +55,7 @@ func newCurtailer(rows *regmap.Device, fallback sdk.Value) *curtailer {
 // allow carries out a command for production_limit.
 func (c *curtailer) allow(ctx context.Context, cmd sdk.Command, pv float64) error {
 	watts, held := cmd.Value.Number()
+	c.starting = false
 	if c.allowed, c.producing = watts, pv >= step; !held {
 		c.allowed = unlimited
 	}
@@ -108,6 +111,9 @@ func (c *curtailer) lift(ctx context.Context) error {
 }
 
 func (c *curtailer) apply(ctx context.Context) error {
+	if c.starting && c.needed == unlimited {
+		return nil // a limit under the fallback may stand
+	}
 	limit, commanded := c.limitOwn, min(c.asked, c.allowed)
 	if len(c.pbds) > 0 {
 		limit, commanded = c.limitPBDs, c.allowed
@@ -131,15 +137,22 @@ func (c *curtailer) limitOwn(ctx context.Context) error {
 
 // lower holds a limit, in the register's counts, unless the one found is lower. From most on it is none.
 func (c *curtailer) lower(ctx context.Context, h hold, limit, most float64) error {
+	r := h.registers[0]
+	h.Adopt(ctx, r, func(shown func(*dispatch.Register) []uint16) []dispatch.Step {
+		if words := shown(r); words[0] > 0 && float64(words[0]) < most {
+			return []dispatch.Step{{Register: r, Words: words}}
+		}
+		return nil
+	})
 	if limit == unlimited {
 		return h.Release(ctx)
 	}
-	found, err := h.Original(ctx, h.registers[0])
+	found, err := h.Original(ctx, r)
 	if err != nil {
 		return err
 	}
 	// A 0 under which PV has run is a register that was never set.
-	taken := h.Found(h.registers[0]) != nil
+	taken := h.Found(r) != nil
 	if found[0] > 0 || !taken && !c.producing {
 		most = min(most, float64(found[0]))
 	}

@@ -86,3 +86,45 @@ func TestAFallbackLimitStandsThroughAStart(t *testing.T) {
 		}
 	})
 }
+
+func TestALimitUnderTheFallbackStandsThroughAStopAndAStart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := fake("hps")
+		m.Fallback, m.FallbackValues, m.Holding[33] = "idle", limit(30e3), []uint16{500}
+		bench, bank := m.Start(t)
+		if err := bench.Hold(limit(10e3)); err != nil {
+			t.Fatal(err)
+		}
+		bank.ClearRequests()
+		bench.Stop()
+		bench.Restart()
+		time.Sleep(10 * time.Second)
+		if slices.ContainsFunc(bank.Writes(), func(w modbustest.Request) bool { return w.Address == 33 && w.Words[0] != 10 }) {
+			t.Errorf("the writes are %v", bank.Writes())
+		}
+	})
+}
+
+func TestALimitSetAfterTheTakeoverIsNotRaised(t *testing.T) {
+	for model, address := range map[string]uint16{"hps": 33, "pbd": 58} {
+		for _, stopped := range []bool{false, true} {
+			synctest.Test(t, func(t *testing.T) {
+				m := fake(model)
+				m.FallbackValues, m.Holding[address] = limit(30e3), []uint16{100}
+				bench, bank := m.Start(t)
+				_ = bench.Hold(limit(60e3))
+				if time.Sleep(20 * time.Second); stopped {
+					bench.Stop()
+				}
+				if bank.Set(modbus.Holding, address, 40); stopped {
+					bench.Restart()
+				}
+				time.Sleep(20 * time.Second)
+				err := bench.Hold(limit(1e9))
+				if got := bank.Get(modbus.Holding, address, 1)[0]; err != nil || got != 40 {
+					t.Errorf("%s, stopped %v: the limit is %d, %v", model, stopped, got, err)
+				}
+			})
+		}
+	}
+}

@@ -146,14 +146,20 @@ func (s *registerSet) noteScale(percent *register) {
 	}
 }
 
+// notedScale returns the raw 100 % of the takeover, or 0.
+func (s *registerSet) notedScale() float64 {
+	note, _ := s.memory.Get(s.scaleKey)
+	full, _ := strconv.Atoi(note)
+	return float64(full)
+}
+
 // rescaled turns a raw percentage that was found in a register to the present scale factor. It makes no limit 0.
 func (s *registerSet) rescaled(percent *register, raw float64) float64 {
-	note, _ := s.memory.Get(s.scaleKey)
-	then, _ := strconv.Atoi(note)
+	then := s.notedScale()
 	if then <= 0 || !(raw > 0) || s.dispatcher.Found(&percent.Register) == nil {
 		return raw
 	}
-	return max(share(raw, float64(then), s.full), 1)
+	return max(share(raw, then, s.full), 1)
 }
 
 func (s *registerSet) handBack(ctx context.Context) error {

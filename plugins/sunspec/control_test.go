@@ -90,12 +90,12 @@ func TestNoTimerLiftsTheLimitAboveItsFallback(t *testing.T) {
 		id                         int
 		limited, stopped, fullOpen at
 	}{
-		"model 123 keeps the last limit": {[]model{fronius, controls}, 123, at{5: 1000, 7: 0, 9: 1}, at{5: 3000, 7: 0, 9: 1}, at{5: 10000, 9: 0}},
+		"model 123 keeps the last limit": {[]model{fronius, controls}, 123, at{5: 5000, 7: 0, 9: 1}, at{5: 3000, 7: 0, 9: 1}, at{5: 10000, 9: 0}},
 		"model 704 reverts to it": {
 			[]model{other, controls, acControls}, 704,
-			at{14: 1, 15: 100, 16: 300, 17: 1, 19: 60}, at{14: 1, 15: 300, 19: 0}, at{14: 1, 15: 1000, 16: 300, 17: 1, 19: 60},
+			at{14: 1, 15: 500, 16: 300, 17: 1, 19: 60}, at{14: 1, 15: 300, 19: 0}, at{14: 1, 15: 1000, 16: 300, 17: 1, 19: 60},
 		},
-		"but 100 % stays off on a Fronius": {[]model{fronius, acControls}, 704, at{15: 100, 16: 300, 19: 60}, at{15: 300, 19: 0}, at{14: 0}},
+		"but 100 % stays off on a Fronius": {[]model{fronius, acControls}, 704, at{15: 500, 16: 300, 19: 60}, at{15: 300, 19: 0}, at{14: 0}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -103,7 +103,7 @@ func TestNoTimerLiftsTheLimitAboveItsFallback(t *testing.T) {
 				bench := drivertest.Start(t, drivertest.Setup{
 					Driver: sunspec.Driver{}, Config: d.config(options{"family": "pv"}), FallbackValues: points{"production_limit": 3000},
 				})
-				must(t, bench.Hold(points{"production_limit": 1000}))
+				must(t, bench.Hold(points{"production_limit": 5000}))
 				d.holds(t, c.id, c.limited)
 				bench.Stop()
 				d.holds(t, c.id, c.stopped)

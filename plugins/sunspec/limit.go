@@ -74,6 +74,7 @@ type limiter struct {
 	percent, enable, timer, thenPercent, thenEnable *register
 	// switchedAt is the raw percentage at which the limit was last switched on.
 	switchedAt float64
+	seconds    float64 // last given to the timer
 
 	mu          sync.Mutex // guards what Read uses
 	watts       float64    // the limit in force; +Inf without one
@@ -113,7 +114,32 @@ func newLimiter(d *device, v *view) (*limiter, error) {
 }
 
 func (l *limiter) look(ctx context.Context, v *view) error {
-	return l.observe(ctx, v, l.model.of(v.reading))
+	err := l.observe(ctx, v, l.model.of(v.reading))
+	if err == nil && l.unread == nil {
+		l.dispatcher.Adopt(ctx, &l.percent.Register, l.installers)
+	}
+	return err
+}
+
+// installers returns the registers of a limit that someone else has enabled for good.
+func (l *limiter) installers(shown func(*dispatch.Register) []uint16) []dispatch.Step {
+	number := func(r *register) float64 { return decode(r.field.kind, shown(&r.Register)) }
+	percent, timer := number(l.percent), number(l.timer)
+	switch {
+	case !(percent > 0 && percent < l.full) || number(l.enable) != 1:
+		return nil
+	case timer > 0 && timer != l.seconds:
+		return nil // another controller's
+	case l.notedScale() != l.full:
+		return nil // ours, at a new scale factor
+	case l.model.revertsToLimit(l.block) && percent == number(l.thenPercent) && timer > 0:
+		return nil // our fallback, after the timer
+	}
+	steps := []dispatch.Step{l.percent.to(percent), l.enable.to(1)}
+	if known(timer) {
+		steps = append(steps, l.timer.to(0))
+	}
+	return steps
 }
 
 // standing returns the raw percentage of a limit that was found enabled for good, or else 100 %.
@@ -159,8 +185,8 @@ func (l *limiter) hold(ctx context.Context, cmd sdk.Command, v *view) error {
 	}
 
 	seconds := l.options.revertAfter.Seconds()
-	// A timer that can only lift the limit would defeat the fallback.
-	if cmd.Value == l.options.fallback || !l.model.hasTimer(b) || !l.model.revertsToLimit(b) && fallback < ceiling {
+	// No timer may raise a limit to the fallback, or lift it past the fallback.
+	if l.options.fallback.Known() && percent <= fallback || !l.model.hasTimer(b) || !l.model.revertsToLimit(b) && fallback < ceiling {
 		seconds = 0
 	}
 	var steps []dispatch.Step
@@ -174,6 +200,7 @@ func (l *limiter) hold(ctx context.Context, cmd sdk.Command, v *view) error {
 	if !l.maker.staysEnabled || known(b.get(l.model.enable)) {
 		steps = append(steps, l.enable.to(1))
 	}
+	l.seconds = seconds
 	l.noteScale(l.percent)
 	if err := l.switchOff(ctx, cmd, percent); err != nil {
 		return err
