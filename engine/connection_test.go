@@ -89,6 +89,21 @@ func TestAGeneratorIsNotFedOnTheWire(t *testing.T) {
 	})
 }
 
+func TestAStopRaisesNoLimitOnTheWire(t *testing.T) {
+	connect(t, func(c connection) {
+		c.rig.Grid["export_limit"] = "30kW"
+		c.rig.Plant.SetPV(38_000)
+		c.rig.Plant.SetGenerator(true)
+		c.bms.Battery.Forbid(true, false)
+		c.run("")
+		c.stays(time.Minute, "the generator", generatorPower, -500, 2000)
+		c.stop()
+		c.stays(0, "the generator, without the engine", generatorPower, -500, 2000)
+		c.run("")
+		c.stays(0, "the generator, through a start", generatorPower, -500, 10_000)
+	})
+}
+
 func TestAGeneratorIsKeptInItsRangeOnTheWire(t *testing.T) {
 	connect(t, func(c connection) {
 		c.rig.Plant.SetLoad(20_000)

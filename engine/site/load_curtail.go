@@ -53,7 +53,7 @@ func (l *loader) completeCurtail(n *yamlfile.Node) {
 		installed += pv.MaxPower
 	}
 	for _, pv := range s.Curtail {
-		if math.IsNaN(pv.Fallback) {
+		if pv.DefaultFallback = math.IsNaN(pv.Fallback); pv.DefaultFallback {
 			if pv.Fallback = s.Grid.ExportLimit * pv.MaxPower / installed; pv.Fallback >= pv.MaxPower {
 				pv.Fallback = math.Inf(1)
 			}
@@ -62,7 +62,26 @@ func (l *loader) completeCurtail(n *yamlfile.Node) {
 			l.warn(n, "%s is curtailed, but site.pv leaves it out, so site.pv_power and site.load_power do not count it", pv.Inverter.Name)
 		}
 	}
+	l.warnOfUnsafeFallbacks(n)
 	if s.DataDir == "" && slices.ContainsFunc(s.Curtail, func(pv *Curtailable) bool { return !math.IsInf(pv.Fallback, 1) }) {
 		l.warn(n, "curtail needs a data_dir; without one, after a reboot ems would mistake its own fallback limit for the installer's limit, and never raise it")
+	}
+}
+
+// warnOfUnsafeFallbacks points out PV that could do harm without the engine.
+func (l *loader) warnOfUnsafeFallbacks(n *yamlfile.Node) {
+	s := l.site
+	generator := slices.IndexFunc(s.Devices, func(d *Device) bool { return d.OffersStandard("on_generator") })
+	var total float64
+	for _, pv := range s.Curtail {
+		total += min(pv.Fallback, pv.MaxPower)
+		if generator >= 0 && pv.DefaultFallback && pv.Fallback > 0 {
+			l.warn(n, "if ems stops while %s is on a generator, %s may feed that generator; give it a fallback under the generator's lowest load, "+
+				"or any fallback if there is no generator", s.Devices[generator].Name, pv.Inverter.Name)
+		}
+	}
+	if total > s.Grid.ExportLimit+1 {
+		l.warn(n, "if ems stops, PV may produce %.0f W, but export_limit is %.0f W; lower the fallbacks, unless the load always takes the rest",
+			total, s.Grid.ExportLimit)
 	}
 }

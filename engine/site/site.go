@@ -104,7 +104,9 @@ type Curtailable struct {
 	MaxPower float64 // W
 	// Fallback is its limit in W while the engine or the meter is lost, or +Inf to release it.
 	Fallback float64
-	Position Position
+	// DefaultFallback says that the site file names no fallback for it.
+	DefaultFallback bool
+	Position        Position
 }
 
 // CurtailableOf returns the entry under `curtail` whose inverter is d, or nil.

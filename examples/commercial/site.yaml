@@ -14,7 +14,7 @@ storage:
   - {inverter: pcs, battery: bms, max_power: 50kW, max_apparent_power: 55kVA, capacity: 99kWh}
 
 curtail:
-  - {inverter: roof, max_power: 40kW}  # left at 10 kW if the engine or the meter is lost
+  - {inverter: roof, max_power: 40kW, fallback: 10kW}  # without the engine; keep it under the generator's lowest load
 
 policies:
   - use: force-charge

@@ -14,7 +14,7 @@ storage:
   - {inverter: pcs, battery: bms, max_power: 50kW}
 
 curtail:
-  - {inverter: roof, max_power: 40kW}
+  - {inverter: roof, max_power: 40kW, fallback: release}  # without the engine, PV has no limit
 
 modbus_server:
   listen: "127.0.0.1:1502"  # on a real site, use the controller's address and add `clients`

@@ -12,6 +12,6 @@ devices:
 storage:
   - {inverter: pcs, battery: bms, max_power: 50kW, capacity: 100kWh}
 curtail:
-  - {inverter: roof, max_power: 100kW}
+  - {inverter: roof, max_power: 100kW, fallback: release}
 tariff: {import: 0.30, export: 0.08}
 data_dir: data

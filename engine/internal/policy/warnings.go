@@ -11,7 +11,7 @@ import (
 // Warnings lists what is valid, but unlikely to do what was meant.
 func (s *Set) Warnings() []string {
 	// The members of an each would say the same.
-	return slices.Concat(s.doubts, slices.Compact(s.idleLimits()), slices.Compact(s.overruled()), slices.Compact(s.unpriced()), s.unanswered())
+	return slices.Concat(s.doubts, slices.Compact(s.idleLimits()), slices.Compact(s.overruled()), slices.Compact(s.unpriced()), s.unanswered(), s.unkeptLimits())
 }
 
 // bareNumbers gives the most that is unlikely to be meant in a unit that is left
@@ -71,6 +71,25 @@ func (s *Set) idleLimits() (warnings []string) {
 
 func (s *Set) curtails(target site.Ref) bool {
 	return target.Point == "production_limit" && s.site.CurtailableOf(target.Device) != nil
+}
+
+// unkeptLimits lists the PV whose default fallback would undo a rule's limit. A fallback that is a power
+// raises no production_limit, but the same production exports more once the storages are idle.
+func (s *Set) unkeptLimits() (warnings []string) {
+	for _, pv := range s.site.Curtail {
+		undone := func(e effect) bool {
+			if e.target.Point == "production_limit" && (e.target.Device == nil || e.target.Device == pv.Inverter) {
+				return math.IsInf(pv.Fallback, 1)
+			}
+			return e.target == site.Ref{Point: "grid_power"} && e.kind == KindLimit && e.min != nil && pv.Fallback > 0
+		}
+		i := slices.IndexFunc(s.rules, func(r *rule) bool { return slices.ContainsFunc(r.effects, undone) })
+		if i >= 0 && pv.DefaultFallback {
+			warnings = append(warnings, fmt.Sprintf(`%s: if ems stops, %s no longer keeps the limit of %s: %q; give it a fallback that is safe, or write "fallback: release"`,
+				pv.Position, pv.Inverter.Name, s.rules[i].Policy, s.rules[i].Name))
+		}
+	}
+	return warnings
 }
 
 // overruled lists the rules that come after a site target which always applies.

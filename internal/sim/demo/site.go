@@ -26,7 +26,7 @@ const policies = `policies:
   - use: self-consumption
 `
 
-const curtail = "curtail:\n  - {inverter: roof, max_power: 50kW}\n\n"
+const curtail = "curtail:\n  - {inverter: roof, max_power: 50kW, fallback: 10kW}\n\n"
 
 const prices = `tariff:
   currency: EUR
