@@ -41,7 +41,7 @@ type Command struct {
 	Beat   []*Rule   `json:"beat,omitempty"`   // later rules that wanted this control
 
 	LimitedBy string `json:"limited_by,omitempty"`
-	// TakenOverFor is the limit that made the guard stand in for the inverter's own logic.
+	// TakenOverFor is the limit that made the guard take the inverter out of its own mode.
 	TakenOverFor string `json:"taken_over_for,omitempty"`
 	// HeldBy is what keeps the last setpoint standing, though another is wanted.
 	HeldBy string `json:"held_by,omitempty"`

@@ -13,7 +13,7 @@ import (
 
 func newStopCommand() *cobra.Command {
 	cmd := newStopAllCommand("stop", "Hold every storage at 0 W until `ems resume`", true)
-	cmd.Long = cmd.Short + ".\nThe daemon keeps running. With a data_dir, the stop survives a restart, and every storage falls back to 0 W while it lasts.\nThe command waits up to 10 s for each inverter to reach 0 W. It fails if one does not answer or keeps running.\nThe stop stays in force even then."
+	cmd.Long = cmd.Short + ".\nThe daemon keeps running. With a data_dir, the stop survives a restart, and every storage falls back to 0 W while it lasts.\nThe command waits up to 10 s for each inverter to stop. It fails if one does not answer or keeps running.\nThe stop stays in force even then."
 	return cmd
 }
 

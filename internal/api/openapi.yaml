@@ -372,7 +372,7 @@ components:
         asked: {$ref: "#/components/schemas/Value"}
         beat: {type: array, items: {$ref: "#/components/schemas/Rule"}}
         limited_by: {type: string}
-        taken_over_for: {type: string, description: The limit that made the guard stand in for the inverter's own logic}
+        taken_over_for: {type: string, description: The limit that made the guard take the inverter out of its own mode}
         held_by: {type: string, description: "What keeps the last setpoint standing, though another is wanted"}
         sent: {$ref: "#/components/schemas/Value", description: Null for an inverter that runs in its own mode}
         unlimited: {type: boolean, description: It is a production_limit that stands for no limit}

@@ -83,7 +83,7 @@ func (s *Server) Observe(snap *site.Snapshot, decision engine.Decision) {
 }
 
 // held returns what a control that cannot be read is given. The site's dispatch_power
-// is unknown while any storage runs its own logic.
+// is unknown while any storage runs in its own mode.
 func held(ref site.Ref, decision engine.Decision) sdk.Value {
 	var sum sdk.Value
 	for _, c := range decision.Commands {

@@ -21,7 +21,7 @@ type InverterSpec struct {
 // A Mode is a way of running an inverter.
 type Mode uint8
 
-// The modes. All but BatteryPower and ACPower are the inverter's own logic,
+// The modes. All but BatteryPower and ACPower are the inverter's own modes,
 // which answers the load and the sun at once.
 const (
 	SelfConsumption Mode = iota // hold the grid at 0 W

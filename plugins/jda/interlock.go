@@ -11,7 +11,7 @@ import (
 var (
 	// After one of these the driver may be unable to write, and the inverter has no timer to end a setpoint.
 	strandingSettings = []string{"station_number", "rs485_address", "rs485_rate", "model_setting", "hardware_choice", "factory_reset"}
-	// These start power by the inverter's own logic, and the manual does not say that a setpoint prevails.
+	// These start power in the inverter's own mode, and the manual does not say that a setpoint prevails.
 	rivalSettings = []string{"forced_charge_enabled", "dc_source_mode", "droop.enabled"}
 )
 

@@ -11,7 +11,7 @@ import (
 )
 
 // A plant is the ideal site as a test changes it. By the next cycle each storage
-// runs at its setpoint, or at 0 W if it is left to its own logic, and PV keeps to its limit.
+// runs at its setpoint, or at 0 W if it is left to its own mode, and PV keeps to its limit.
 type plant struct {
 	*offline.Site
 	site  *site.Site

@@ -178,7 +178,7 @@ func (c *checker) lease(ctx context.Context) (string, error) {
 	})
 }
 
-// fallback leaves the plugin, as a killed engine does. The fallback is the device's own logic.
+// fallback leaves the plugin, as a killed engine does. The fallback is the device's own mode.
 func (c *checker) fallback(ctx context.Context) (string, error) {
 	return c.handedBack("when the engine was gone"), c.whileFollowing(ctx, "release", func(s *session) error {
 		if err := s.abandon(); err != nil {
