@@ -51,16 +51,21 @@ func (m *Memory) Get(key string) (value string, ok bool) {
 }
 
 // Set keeps value under key.
-func (m *Memory) Set(key, value string) {
-	m.change(true, func() bool {
-		if old, ok := m.values[key]; ok && old == value {
-			return false
+func (m *Memory) Set(key, value string) { m.SetAll(map[string]string{key: value}) }
+
+// SetAll keeps each value under its key, with one write to the disk.
+func (m *Memory) SetAll(values map[string]string) {
+	m.change(true, func() (changed bool) {
+		for key, value := range values {
+			if old, ok := m.values[key]; ok && old == value {
+				continue
+			}
+			if m.values == nil {
+				m.values = map[string]string{}
+			}
+			m.values[key], changed = value, true
 		}
-		if m.values == nil {
-			m.values = map[string]string{}
-		}
-		m.values[key] = value
-		return true
+		return changed
 	})
 }
 

@@ -63,6 +63,7 @@ func (d *Dispatcher) takeOver(ctx context.Context) error {
 		}
 	}
 	orphan := len(unnoted) > 0 && d.ours()
+	notes := map[string]string{}
 	for _, r := range unnoted {
 		words := d.Holds(r)
 		if orphan && r.neutral() != nil {
@@ -71,11 +72,12 @@ func (d *Dispatcher) takeOver(ctx context.Context) error {
 		if words == nil {
 			return fmt.Errorf("the device refuses to read %s, so it could not be restored later", r.Name)
 		}
-		d.config.Memory.Set(foundKey+r.Name, format(words))
+		notes[foundKey+r.Name] = format(words)
 	}
 	if d.config.Key != "" {
-		d.config.Memory.Set(d.config.Key, "")
+		notes[d.config.Key] = ""
 	}
+	d.config.Memory.SetAll(notes)
 	return nil
 }
 
