@@ -74,7 +74,7 @@ func (s *server) open(open *proto.Open) {
 	}
 	r.config.FallbackValues = Sample{}
 	for _, v := range open.GetFallbackValues() {
-		o := decodeOrder(&proto.Order{Value: v, Safety: true})
+		o := decodeSetpoint(&proto.Order{Value: v, Safety: true})
 		r.fallbacks, r.config.FallbackValues[o.point] = append(r.fallbacks, o), o.value
 	}
 	hasFallback := r.config.FallbackValues[productionLimit].Known()

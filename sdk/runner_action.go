@@ -38,7 +38,7 @@ func (r *runner) runAction() {
 	r.actions = r.actions[1:]
 	var err error
 	if a.done == nil {
-		err = r.checkOrder(a.order, true)
+		err = r.checkSetpoint(a.setpoint, true)
 	} else if slices.ContainsFunc(r.controls, func(c *control) bool { return c.name == a.point && (c.touched || c.want.point != "") }) {
 		err = fmt.Errorf("%s is held by the engine, which would undo the write", a.point)
 	}
@@ -54,6 +54,6 @@ func (r *runner) finish(a action, err error) {
 	if a.done != nil {
 		a.done <- err
 	} else {
-		r.result(a.order, err)
+		r.result(a.setpoint, err)
 	}
 }

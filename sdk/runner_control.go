@@ -24,7 +24,7 @@ const (
 
 var errReadOnly = errors.New("nothing is written in shadow mode")
 
-type order struct {
+type setpoint struct {
 	point  string
 	value  Value
 	safety bool
@@ -33,14 +33,14 @@ type order struct {
 }
 
 type action struct {
-	order
+	setpoint
 	deadline time.Time
 	done     chan<- error // an operator's; nil for the engine's
 }
 
 type controlState struct {
-	unchecked []order // held before the catalog was at hand
-	fallbacks []order // likewise
+	unchecked []setpoint // held before the catalog was at hand
+	fallbacks []setpoint // likewise
 	controls  []*control
 	actions   []action
 	working   bool
@@ -51,15 +51,15 @@ type controlState struct {
 // told. dispatch_power and mode are one control, since each replaces the other.
 type control struct {
 	name     string
-	want     order // with no point when no rule holds it
-	fallback order // with no point if it is released instead
-	lowest   Value // a production_limit under the fallback, which an earlier process may have left
+	want     setpoint // with no point when no rule holds it
+	fallback setpoint // with no point if it is released instead
+	lowest   Value    // a production_limit under the fallback, which an earlier process may have left
 
-	sent      order // the last Set that was tried
-	touched   bool  // it needs a release
-	inherited bool  // from a process that died
-	inForce   bool  // sent succeeded
-	power     Value // the last value that succeeded
+	sent      setpoint // the last Set that was tried
+	touched   bool     // it needs a release
+	inherited bool     // from a process that died
+	inForce   bool     // sent succeeded
+	power     Value    // the last value that succeeded
 	renew     bool
 	reassert  bool // the engine has asked for one, and it has not begun
 
@@ -75,7 +75,7 @@ type control struct {
 
 // A step is one write to a control.
 type step struct {
-	order
+	setpoint
 	cause    Cause
 	reassert bool
 }
@@ -112,7 +112,7 @@ func (r *runner) inherit() {
 		}
 	}
 	for _, o := range r.fallbacks {
-		if err := r.checkOrder(o, false); err != nil {
+		if err := r.checkSetpoint(o, false); err != nil {
 			r.result(o, fmt.Errorf("its fallback is refused: %w", err))
 		} else {
 			c := r.control(o.point)
@@ -122,31 +122,31 @@ func (r *runner) inherit() {
 	r.setWants(r.unchecked)
 }
 
-// hold takes the engine's orders.
-func (r *runner) hold(orders []*proto.Order) {
+// hold takes the engine's setpoints.
+func (r *runner) hold(setpoints []*proto.Order) {
 	r.unchecked = nil
-	for _, o := range orders {
-		r.unchecked = append(r.unchecked, decodeOrder(o))
+	for _, o := range setpoints {
+		r.unchecked = append(r.unchecked, decodeSetpoint(o))
 	}
 	if r.points == nil || r.config.ReadOnly {
 		return
 	}
 	r.setWants(r.unchecked)
 	for _, c := range r.controls {
-		for _, o := range orders {
+		for _, o := range setpoints {
 			c.reassert = c.reassert || o.GetReassert() && o.GetValue().GetPoint() == c.want.point
 		}
 	}
 	r.kick()
 }
 
-// setWants treats an order that it must refuse as none, so that the control falls back.
-func (r *runner) setWants(orders []order) {
+// setWants treats a setpoint that it must refuse as none, so that the control falls back.
+func (r *runner) setWants(setpoints []setpoint) {
 	for _, c := range r.controls {
-		c.want = order{}
+		c.want = setpoint{}
 	}
-	for _, o := range orders {
-		if err := r.checkOrder(o, false); err != nil {
+	for _, o := range setpoints {
+		if err := r.checkSetpoint(o, false); err != nil {
 			r.result(o, err)
 		} else if c := r.control(o.point); c.want.point == "" {
 			c.want = o
@@ -154,7 +154,7 @@ func (r *runner) setWants(orders []order) {
 	}
 }
 
-func (r *runner) checkOrder(o order, isAction bool) error {
+func (r *runner) checkSetpoint(o setpoint, isAction bool) error {
 	p := r.points.find(o.point)
 	switch {
 	case p == nil || p.Class != Control:
@@ -167,7 +167,7 @@ func (r *runner) checkOrder(o order, isAction bool) error {
 	return p.Check(o.value)
 }
 
-func (r *runner) result(o order, err error) {
+func (r *runner) result(o setpoint, err error) {
 	result := &proto.Result{Value: wire.Encode(o.point, o.value), Error: wire.ErrorText(err)}
 	r.post(&proto.Reading{Results: []*proto.Result{result}}, time.Now(), false)
 }
@@ -176,10 +176,10 @@ func (r *runner) result(o order, err error) {
 func (r *runner) need(c *control) (step, bool) {
 	want := c.want
 	if !r.server.leased() || r.ended.Err() != nil {
-		want = order{}
+		want = setpoint{}
 	}
 	if want.point == "" && c.name == dispatchPower && r.fallback == "idle" && r.points.find(dispatchPower) != nil {
-		want = order{point: dispatchPower, value: NumberValue(0), safety: true}
+		want = setpoint{point: dispatchPower, value: NumberValue(0), safety: true}
 	}
 	if want.point == "" {
 		want = c.fallbackOrder()
@@ -189,7 +189,7 @@ func (r *runner) need(c *control) (step, bool) {
 		if c.inherited || r.ended.Err() != nil || c.want.point != "" {
 			cause = Expire
 		}
-		return step{order: order{point: c.sent.point, safety: true}, cause: cause}, c.touched
+		return step{setpoint: setpoint{point: c.sent.point, safety: true}, cause: cause}, c.touched
 	}
 	same := want.point == c.sent.point && want.value == c.sent.value
 	if !same || !c.inForce || c.reassert || want.safety && !c.sent.safety || want.unattended && !c.sent.unattended {
@@ -200,11 +200,11 @@ func (r *runner) need(c *control) (step, bool) {
 	}
 	// A budget may refuse a renewal once, but not keep a safe value off the device.
 	want.safety = c.sent.safety && c.failures > 0
-	return step{order: want, cause: Renew}, c.renew && r.ended.Err() == nil
+	return step{setpoint: want, cause: Renew}, c.renew && r.ended.Err() == nil
 }
 
 // falls reports whether o takes a power, or the limit of one, toward zero.
-func (c *control) falls(o order) bool {
+func (c *control) falls(o setpoint) bool {
 	if o.point != dispatchPower && o.point != productionLimit || c.sent.point != o.point || !c.touched {
 		return false
 	}
@@ -298,7 +298,7 @@ func (r *runner) apply(c *control, st step) {
 	}
 	previous := c.sent.value
 	if st.cause == Set {
-		c.sent, c.touched, c.inherited = st.order, true, false
+		c.sent, c.touched, c.inherited = st.setpoint, true, false
 	}
 	err := r.unlocked(st.safety, func(ctx context.Context, device Device) error {
 		return r.writeControl(ctx, device, c, st, previous)
@@ -309,7 +309,7 @@ func (r *runner) apply(c *control, st step) {
 	}
 	if failure := wire.ErrorText(reported); failure != c.failure {
 		c.failure = failure
-		r.result(st.order, reported)
+		r.result(st.setpoint, reported)
 	}
 	if err != nil {
 		pause := maxRetryPause / 2
@@ -327,7 +327,7 @@ func (r *runner) apply(c *control, st step) {
 	case Set:
 		c.power = st.value
 	case Release, Expire:
-		c.sent, c.touched, c.inherited, c.power = order{}, false, false, Value{}
+		c.sent, c.touched, c.inherited, c.power = setpoint{}, false, false, Value{}
 	}
 }
 

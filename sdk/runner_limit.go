@@ -10,7 +10,7 @@ import (
 const lowestKey = "sdk.lowest." + productionLimit
 
 // fallbackOrder never raises a production_limit: a generator or the grid operator may be its cause.
-func (c *control) fallbackOrder() order {
+func (c *control) fallbackOrder() setpoint {
 	o := c.fallback
 	if o.point != productionLimit {
 		return o
@@ -50,7 +50,7 @@ func (r *runner) noteLowest(st step) {
 
 // admitted returns the value to write. Under `curtail`, a production_limit never raises the one
 // found, which may be the installer's. A 0 is taken for a limit that was never set.
-func (r *runner) admitted(o order, t takeover) Value {
+func (r *runner) admitted(o setpoint, t takeover) Value {
 	found, _ := t.Before.Number()
 	if watts, _ := o.value.Number(); found > 0 && watts > found && o.point == productionLimit && r.curtail.Listed {
 		return t.Before

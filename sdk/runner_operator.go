@@ -160,7 +160,7 @@ func (r *runner) writeNow(ctx context.Context, cmd Command) (Value, error) {
 	default:
 		// It queues with the engine's writes, since writes to controls never overlap.
 		done := make(chan error, 1)
-		a := action{order: order{point: cmd.Point, value: cmd.Value}, deadline: time.Now().Add(readTimeout), done: done}
+		a := action{setpoint: setpoint{point: cmd.Point, value: cmd.Value}, deadline: time.Now().Add(readTimeout), done: done}
 		r.server.locked(func() { r.enqueue(a) })()
 		err = await(ctx, done)
 		// What an operator has given up on must not run later.

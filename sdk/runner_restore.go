@@ -49,11 +49,11 @@ func (r *runner) writeControl(ctx context.Context, device Device, c *control, st
 			r.adoptLeftLimit(ctx, device, st.point)
 		}
 		c.shown = Value{}
-		if err = r.takeOver(ctx, device, st.order); err == nil {
+		if err = r.takeOver(ctx, device, st.setpoint); err == nil {
 			c.readback.Wrote()
 		}
 	default:
-		err = r.keep(ctx, device, c, st.order)
+		err = r.keep(ctx, device, c, st.setpoint)
 	}
 	if releasing && err == nil {
 		c.readback.Reset()
@@ -68,7 +68,7 @@ func (r *runner) takeover(point string) (t takeover, ok bool) {
 }
 
 // takeOver notes the value that it finds, before it changes it.
-func (r *runner) takeOver(ctx context.Context, device Device, o order) error {
+func (r *runner) takeOver(ctx context.Context, device Device, o setpoint) error {
 	t, taken := r.takeover(o.point)
 	if !taken {
 		before, _, err := r.present(ctx, device, o.point)
@@ -97,7 +97,7 @@ func (r *runner) noteTakeover(point string, t takeover) {
 }
 
 // keep writes again what the device forgot.
-func (r *runner) keep(ctx context.Context, device Device, c *control, o order) error {
+func (r *runner) keep(ctx context.Context, device Device, c *control, o setpoint) error {
 	v, at, err := r.present(ctx, device, o.point)
 	if err != nil || !v.Known() {
 		return err

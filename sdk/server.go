@@ -149,7 +149,7 @@ func (s *server) take(request *proto.Request) {
 	}
 	for _, a := range request.GetActions() {
 		if r := s.runners[a.GetDevice()]; r != nil {
-			r.enqueue(action{order: decodeOrder(a.GetOrder()), deadline: s.epoch.Add(time.Duration(a.GetDeadlineNs()))})
+			r.enqueue(action{setpoint: decodeSetpoint(a.GetOrder()), deadline: s.epoch.Add(time.Duration(a.GetDeadlineNs()))})
 		}
 	}
 	for _, f := range request.GetFallbacks() {

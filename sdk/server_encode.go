@@ -36,8 +36,8 @@ func decodeLocation(c *proto.Config) *time.Location {
 	return location
 }
 
-func decodeOrder(o *proto.Order) order {
-	return order{point: o.GetValue().GetPoint(), value: decodeValue(o.GetValue()), safety: o.GetSafety()}
+func decodeSetpoint(o *proto.Order) setpoint {
+	return setpoint{point: o.GetValue().GetPoint(), value: decodeValue(o.GetValue()), safety: o.GetSafety()}
 }
 
 // encodeErrors takes joined errors apart, so that each gets its own line of the site file.

@@ -174,7 +174,7 @@ type Fallback string
 // The fallbacks.
 const (
 	Idle    Fallback = "idle"    // hold 0 W
-	Release Fallback = "release" // the inverter's own logic
+	Release Fallback = "release" // the inverter's own mode
 )
 
 // A Position is a place in a file.

@@ -184,8 +184,8 @@ func isRefusal(err error) bool {
 // refresh reads what the next writes depend on, unless a poll has just done so.
 // A failure to read holds back no setpoint toward safety.
 func (d *Dispatcher) refresh(ctx context.Context, cmd sdk.Command, isNew bool) error {
-	ordered := slices.ContainsFunc(d.config.Registers, func(r *Register) bool { return r.Power })
-	matters := func(r *Register) bool { return !r.Volatile && (r.sparing() || ordered) }
+	hasPower := slices.ContainsFunc(d.config.Registers, func(r *Register) bool { return r.Power })
+	matters := func(r *Register) bool { return !r.Volatile && (r.sparing() || hasPower) }
 	stale := func(r *Register) bool { return time.Since(r.shownAt) >= d.config.ReadEvery }
 	switch {
 	case cmd.Reassert:

@@ -26,8 +26,8 @@ type storage struct {
 	floor, ceiling float64 // Wh
 	rating         float64
 
-	ordered bool // otherwise it runs its own logic
-	power   float64
+	hasSetpoint bool // otherwise it runs in its own mode
+	power       float64
 }
 
 // newStorages starts every battery at soc, or at its min_soc if that is NaN.
@@ -91,7 +91,7 @@ func settle(storages []*storage, net float64) {
 	for _, own := range [...]bool{false, true} {
 		for _, u := range storages {
 			switch {
-			case u.ordered == own:
+			case u.hasSetpoint == own:
 				continue
 			case !own:
 				u.take(u.power)

@@ -194,8 +194,8 @@ func (r *run) outdatesPVLimits() bool {
 func (r *run) decide(now time.Time) {
 	before := r.state
 	r.settle()
-	// The guard judges an inverter's own logic by what it measures. So when an
-	// order ends, the site gets a second look, at what that logic then does.
+	// The guard judges an inverter's own mode by what it measures. So when a
+	// setpoint ends, the site gets a second look, at what that mode then does.
 	// So it does when PV has followed a new limit.
 	for look, again := 0, true; look < maxLooks && again; look++ {
 		r.poll(now)
@@ -205,9 +205,9 @@ func (r *run) decide(now time.Time) {
 		again = false
 		for i, c := range r.decision.Storages() {
 			u := r.storages[i]
-			power, ordered := c.Sent.Number()
-			again = again || look == 0 && u.ordered && !ordered
-			u.power, u.ordered = power, ordered
+			power, hasSetpoint := c.Sent.Number()
+			again = again || look == 0 && u.hasSetpoint && !hasSetpoint
+			u.power, u.hasSetpoint = power, hasSetpoint
 		}
 		produced := r.produced
 		r.ideal.Obey(r.decision)
