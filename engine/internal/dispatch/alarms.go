@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"example.com/ems/engine/internal/dispatch/allocate"
 	"example.com/ems/engine/internal/estimate"
 	"example.com/ems/sdk/text"
 )
@@ -32,6 +33,9 @@ func (r *Round) raiseAlarms() {
 		}
 		if last := u.asset.Setpoint; (u.asset.Capped(last) || u.idle.Held(r.clock, u.asset.Idle(), idleTime)) && !u.guard.Spent(u.guarded, last) {
 			r.raise(name, "not_delivering", "it delivers much less than its setpoint; any other storage makes up for it")
+			if u.LimitedBy == "" && !r.ideal {
+				u.LimitedBy = allocate.ByDelivery
+			}
 		}
 		if u.asset.Stuck {
 			r.raise(name, "reading_stuck", "its battery_power does not change, though other sensors show that the power does; the reading is not used")
@@ -56,7 +60,6 @@ func (r *Round) raiseAlarms() {
 	}
 
 	switch grid := r.grid; {
-	case grid.MeterOnTrial:
 	case grid.MeterReversed:
 		r.raise(r.meter.Device.Name, "meter_reversed", "its "+r.meter.Point+" shows the batteries' moves backwards, so it counts as unknown; check its wiring, or set `invert: true` on it")
 	case grid.MeterStuck:
@@ -93,6 +96,9 @@ func (r *Round) blockage(u *unit) (alarm, message string) {
 	}
 	if room, by := u.Envelope.Toward(asked); room < 1 && (u.verdict.Blind || !u.guard.Spent(u.guarded, asked)) && !r.anyOffline(u) {
 		return "blocked", fmt.Sprintf("a rule asks it to %s, but it cannot: %s", verb, by)
+	}
+	if room, by := r.gridLimits().Toward(asked); room < 1 && by == u.LimitedBy && math.Abs(asked) > estimate.MinPower(u.size()) && !r.ideal {
+		return "blocked", fmt.Sprintf("a rule asks it to %s, but %s leaves no room", verb, by)
 	}
 	return "", ""
 }

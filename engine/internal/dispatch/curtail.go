@@ -19,6 +19,10 @@ const (
 	lowerAfter = 15 * time.Second
 	// exceededTime is how long the site may export too much, with all PV turned down, before an alarm says so.
 	exceededTime = time.Minute
+	// shortMemory is how long a storage that has hit a ceiling while charging is expected to hit it again.
+	shortMemory = 30 * time.Minute
+	// baitTime is the time over which a mode of the inverter's own is seen to take more.
+	baitTime = 15 * time.Second
 )
 
 // A source is what never changes about curtailable PV.
@@ -75,9 +79,10 @@ func (r *Round) curtail(intents []*policy.Intent) {
 	// To turn PV down too far costs little. So it goes by the best guess, if that leaves less room,
 	// though it falls at once only if the meter agrees.
 	reading, _ := r.snap.Get(r.state.connection.Supply).Number()
-	urgent := surplus || reading < -export-r.exportMargin()/2
+	over := reading < -export-r.exportMargin()/2
+	urgent := surplus || over
 	if r.load.Metered && !r.offGrid() {
-		room = r.byReading(room+min(r.load.Likely-r.load.Band.Low, 0), room+reading-r.readingEstimate(), reading < -export-r.exportMargin()/2)
+		room = r.byReading(room+min(r.load.Likely-r.load.Band.Low, 0), room+reading-r.readingEstimate(), over)
 	}
 
 	still := !slices.ContainsFunc(r.units, func(u unit) bool { return u.asset.Recent(estimate.MaxDelay).Width() > estimate.MinMove(u.size()) })
@@ -85,7 +90,7 @@ func (r *Round) curtail(intents []*policy.Intent) {
 	for i := range r.pvs {
 		p := &r.pvs[i]
 		if known && !r.ideal && still {
-			p.NoteRoom(room)
+			p.NoteRoom(r.pvClock, room)
 		}
 		if !known || !p.Counted {
 			p.capAt(r.safeLimit(p, export), exportBy+", with "+r.unmeasured(p)+" unknown")
@@ -121,7 +126,7 @@ func (r *Round) curtail(intents []*policy.Intent) {
 		}
 		r.sendLimit(p, wanted, urgent)
 	}
-	r.exceeded = r.state.exceeded.Held(r.clock, surplus, exceededTime)
+	r.exceeded = r.state.exceeded.Held(r.clock, surplus && over && reading < 0, exceededTime)
 }
 
 func (p *pv) capAt(limit float64, by string) {
@@ -261,14 +266,18 @@ func (r *Round) creditOf(u *unit, export float64) float64 {
 		return max(a.Of(u.plan.Setpoint), min(a.Power, 0))
 	case r.cautious(u) && u.plan.Dispatched:
 		// The lead is wide enough that PV which only has the sun for its limit does not seem held.
-		return max(a.Of(u.plan.Setpoint), min(a.Power, 0)-max(u.size()/25, u.step, r.installed/40, 10*estimate.Noise))
+		taken := min(a.Power, 0)
+		if !u.guard.Full() && !r.state.connection.OnGenerator {
+			taken = min(taken, u.shortOf)
+		}
+		return max(a.Of(u.plan.Setpoint), taken-max(u.size()/25, u.step, r.installed/40, 10*estimate.Noise))
 	case u.plan.Dispatched:
 		return a.Of(u.plan.Setpoint)
 	case u.commandable() && u.plan.Rules.Max < min(a.Power, 0):
 		return u.plan.Rules.Max // or else it is taken over
 	}
-	// A mode of its own charges from the export that it sees, so it must be left some.
-	const bait = 4 * estimate.Noise
+	// A mode of its own charges from the export that it sees, so it must be left some: more while it takes it.
+	bait := max(4*estimate.Noise, min(u.pastPower-a.Power, u.size()/25))
 	if r.ideal && !u.dispatchable {
 		return min(a.Power, u.Envelope.Min)
 	} else if !r.ideal && export < bait && a.Power > u.Envelope.Min+bait {
@@ -277,10 +286,10 @@ func (r *Round) creditOf(u *unit, export float64) float64 {
 	return a.Power
 }
 
-// cautious reports whether PV may be only a little ahead of a storage: it has
+// cautious reports whether PV may be only a little ahead of a storage: it has lately
 // fallen short, it is all but full, or a generator would get what it does not take.
 func (r *Round) cautious(u *unit) bool {
-	return !r.ideal && (u.fellShort || u.guard.Full() || r.state.connection.OnGenerator)
+	return !r.ideal && (u.fellShort || r.clock.Since(u.shortAt) < shortMemory || u.guard.Full() || r.state.connection.OnGenerator)
 }
 
 // watchCharge notes a storage that charges less than it is sent, until it has done as it is told for a while.
@@ -289,6 +298,11 @@ func (r *Round) watchCharge(u *unit) {
 	least := a.Recent(settlingTime).High
 	judged := !r.ideal && a.Controlled(r.clock) && least < 0
 	short := judged && (a.Capped(-1) || a.Power > a.Of(least)+guard.Tolerance(least, u.step))
+	if u.pastPower += (a.Power - u.pastPower) * min(r.clock.Elapsed.Seconds()/baitTime.Seconds(), 1); short && a.Capped(-1) {
+		u.shortAt, u.shortOf = r.clock.Now, min(a.Power, 0)
+	} else if a.Power < u.shortOf-u.size()/4 {
+		u.shortAt = time.Time{}
+	}
 	u.fellShort = short || !u.charging.Held(r.clock, judged && !short && a.Power < -estimate.MaxOffset(u.size()), settlingTime) && u.fellShort
 }
 
@@ -308,7 +322,7 @@ func (r *Round) byReading(estimated, byReading float64, over bool) float64 {
 	if s.over.Held(r.clock, over && !r.ideal, wait+slowest) && byReading < min(estimated, 0) {
 		s.over, s.cutAt, s.cutTo = estimate.Timer{}, r.clock.Now, r.produced.Power()+byReading
 	}
-	if r.clock.Since(s.cutAt) < lowerAfter+slowest {
+	if since := r.clock.Since(s.cutAt); since < lowerAfter+slowest || since < 3*estimate.MaxDelay && byReading < r.exportMargin() {
 		return min(estimated, s.cutTo-r.produced.Power())
 	}
 	return estimated
@@ -317,11 +331,12 @@ func (r *Round) byReading(estimated, byReading float64, over bool) float64 {
 // sendLimit decides whether a new limit is worth sending. One that keeps a limit from being passed always is.
 func (r *Round) sendLimit(p *pv, wanted float64, urgent bool) {
 	margin, full := max(p.Margin(), p.step, 3*r.load.Noise), wanted >= p.MaxPower
-	limit := min(allocate.Round(wanted/p.Gain(), p.step), p.takes.Max)
+	most := p.cap / max(p.Gain(), 1) // a rule's cap is never raised to make up for a weak inverter
+	limit := min(allocate.Round(min(wanted/p.Gain(), most), p.step), p.takes.Max)
 	if full {
 		limit = p.MaxPower
 	}
-	forced := p.limit > p.cap/p.Gain() || urgent && wanted < p.Power-2*margin
+	forced := p.limit > most || urgent && wanted < p.Power-2*margin
 	wait, rise := lowerAfter, margin
 	if p.Held {
 		rise = max(2*estimate.Noise, p.step, 3*r.load.Noise) // or a storage would make up for it
@@ -338,7 +353,7 @@ func (r *Round) sendLimit(p *pv, wanted float64, urgent bool) {
 	}
 	if r.load.Probe == 0 {
 		p.probedFrom = limit
-	} else if p.probedFrom < p.MaxPower {
+	} else if p.probedFrom < p.MaxPower && p.Counted {
 		limit, p.LimitedBy = min(limit, max(p.probedFrom-r.load.Probe, 0)), probeCause
 	}
 	p.Safety = limit < p.limit || !p.Dispatched

@@ -79,6 +79,7 @@ type State struct {
 	load                   *estimate.NetLoad
 	phases                 [3]estimate.Phase
 	reactive               estimate.Reactive
+	followed               float64 // the net load that the storages went by
 	throttle               estimate.Throttle
 	room                   float64   // for more surplus
 	heldAt                 time.Time // when PV was last held at its limit
@@ -113,7 +114,10 @@ type memory struct {
 	reactive   reactiveMemory
 	probedFrom float64 // its setpoint before a check of the meter
 
-	fellShort bool // of a charge, lately
+	fellShort bool      // of a charge, lately
+	shortAt   time.Time // when it last charged at a ceiling
+	shortOf   float64   // that ceiling
+	pastPower float64   // its power, smoothed over baitTime
 
 	overrun, blocked, idle, charging estimate.Timer
 }

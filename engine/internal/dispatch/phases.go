@@ -68,6 +68,25 @@ func (r *Round) guardPhases() {
 	}
 }
 
+// reactiveBounds keeps the inverters' reactive power from pushing any phase past phase_limit.
+func (r *Round) reactiveBounds() guard.Range {
+	if r.site.Grid.PhaseLimit == 0 {
+		return guard.Unbounded()
+	}
+	const by = "phase_limit"
+	readings, unknown := guard.ReadPhases(r.snap)
+	room, load := math.Inf(1), 0.0
+	for _, reading := range readings {
+		room = min(room, float64(len(readings))*reading.ReactiveLimit)
+	}
+	if unknown != "" {
+		room = 0
+	} else if r.state.reactive.Known {
+		load = r.state.reactive.Load
+	}
+	return guard.Range{Min: load - room, Max: load + room, MinBy: by, MaxBy: by}.Less(0)
+}
+
 // size is a storage's rating, as far as anything states it.
 func (u *unit) size() float64 {
 	return max(min(u.rating, max(u.verdict.BMS.Max, -u.verdict.BMS.Min)), 1)

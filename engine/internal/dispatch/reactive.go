@@ -46,7 +46,7 @@ func (r *Round) allocateReactive(intents []*policy.Intent, stopAll bool) []Contr
 		}
 	}
 	load := &r.state.reactive
-	load.Observe(r.clock, r.snap.Get(gridReactivePower), sent, r.grid.MeterDelay+r.slowest())
+	load.Observe(r.clock, r.snap.Get(gridReactivePower), sent, rating, r.grid.MeterDelay+r.slowest())
 
 	requests, atGrid := make([]allocate.Request, len(intents)), false
 	for i, intent := range intents {
@@ -60,7 +60,7 @@ func (r *Round) allocateReactive(intents []*policy.Intent, stopAll bool) []Contr
 
 	var controls []Control
 	var total float64
-	for i, plan := range new(allocate.Allocator).Allocate(assets, guard.Unbounded(), requests) {
+	for i, plan := range new(allocate.Allocator).Allocate(assets, r.reactiveBounds(), requests) {
 		u := &r.units[i]
 		c, regulated := Control{Device: u.Inverter, Point: "reactive_power", LimitedBy: plan.LimitedBy}, atGrid
 		if plan.Winner != allocate.None {

@@ -33,11 +33,11 @@ func (r *Round) watchRelease(u *unit, released bool) {
 		w.watching = false
 	}
 	// With a meter that is lost, its own logic may well be covering the same load.
-	pushing, wait := r.meter.Device == nil, a.Delay()+3*r.clock.Period
+	pushing := r.meter.Device == nil
 	if r.grid.Metered {
-		pushing, wait = r.gridPower()*math.Copysign(1, w.power) < -2*tolerance, wait+r.grid.MeterDelay
+		pushing = r.gridPower()*math.Copysign(1, w.power) < -2*tolerance
 	}
-	if w.pushing.Held(r.clock, w.watching && pushing && !a.Contradicted, wait) {
+	if w.pushing.Held(r.clock, w.watching && pushing && !a.Contradicted, max(a.Delay()+2*r.clock.Period, 4*r.clock.Period)) {
 		u.guard.Halt(r.clock, "it runs on at "+text.FormatQuantity(a.Power, "W")+" after it was released")
 	}
 }

@@ -117,12 +117,12 @@ func (r *Round) Finish(intents []*policy.Intent, stopAll bool) (Result, State) {
 func (r *Round) record() {
 	r.state.curtailing = r.curtailing
 	throttleLimit := r.throttleLimit()
-	if !math.IsInf(throttleLimit, 1) {
+	if r.state.room = 0; !math.IsInf(throttleLimit, 1) {
 		r.state.room = r.roomForSurplus()
 	}
 	// PV that throttles itself at an export limit answers each move in the meter's place.
 	reading, _ := r.snap.Get(r.state.connection.Supply).Number()
-	pinned := r.state.pinned.Held(r.clock, reading < -4*estimate.Noise && math.Abs(1+throttleLimit/reading) < 0.1, guard.GraceTime)
+	pinned := r.state.pinned.Held(r.clock, !r.grid.MeterOnTrial && reading < -4*estimate.Noise && math.Abs(1+throttleLimit/reading) < 0.1, guard.GraceTime)
 	meterAnswers, atLimit := !pinned && !r.state.throttle.Trying(), !r.ideal && r.atGridLimit()
 
 	var total float64

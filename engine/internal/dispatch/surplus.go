@@ -18,22 +18,20 @@ const heldMemory = 2 * estimate.MaxDelay
 func (r *Round) findSurplus() {
 	hidden := r.rising
 	if slices.ContainsFunc(r.units, func(u unit) bool { return r.cautious(&u) }) {
-		hidden = 0 // there PV's limit follows the storages, so they must not follow it
+		// There PV's limit follows their charge, so that must not follow the limit. But both must not cover the same new load.
+		hidden = min(hidden, max(r.grid.NetLoad-r.state.followed, 0))
 	}
 	r.curtailing = slices.ContainsFunc(r.pvs, func(p pv) bool { return p.Held && p.limit < p.MaxPower })
 	if r.pvHeld() {
 		r.state.heldAt = r.clock.Now
 	}
-	var sent float64
-	for i := range r.units {
-		sent += r.units[i].asset.Setpoint
-	}
 	// PV that is held moves with the storages, and only one estimate can tell their moves from the
 	// load's. But that one is slower to see the load change. So the one counts that moves the storages less.
-	nearer := r.clock.Since(r.state.heldAt) < heldMemory && math.Abs(r.load.NetLoad-hidden-sent) < math.Abs(r.grid.NetLoad-hidden-sent)
+	nearer := r.clock.Since(r.state.heldAt) < heldMemory && math.Abs(r.load.NetLoad-hidden-r.state.followed) < math.Abs(r.grid.NetLoad-hidden-r.state.followed)
 	if r.load.Metered && nearer {
 		r.grid.NetLoad, r.grid.Band, r.grid.Pulsing = r.load.NetLoad, r.load.Band, r.load.Pulsing
 	}
+	r.state.followed = r.grid.NetLoad - hidden
 	for i := range r.units {
 		// A storage that falls short is sent a little more, so that it can show that it takes it.
 		if u := &r.units[i]; r.pvHeld() && u.fellShort && u.asset.Setpoint-u.Envelope.Min > u.step {
@@ -44,8 +42,11 @@ func (r *Round) findSurplus() {
 	pin := estimate.Pin{
 		Limit: math.Inf(1), NetLoad: r.grid.NetLoad, Room: r.state.room, PV: r.pv, MeterDelay: r.grid.MeterDelay,
 	}
-	if r.grid.Metered && !r.pvHeld() {
+	if r.grid.Metered {
 		pin.Limit = r.throttleLimit()
+	}
+	if r.grid.MeterOnTrial {
+		pin.Room = 0 // a trial would blur the test of the meter
 	}
 	for i := range r.units {
 		if u := &r.units[i]; u.asset.Reachable {
@@ -62,12 +63,12 @@ func (r *Round) findSurplus() {
 
 func (r *Round) pvHeld() bool { return slices.ContainsFunc(r.pvs, func(p pv) bool { return p.Held }) }
 
-// throttleLimit is the export at which PV that the engine does not control may throttle itself.
+// throttleLimit is the export at which PV may throttle itself. PV under `curtail` may have a limiter of its own too.
 func (r *Round) throttleLimit() float64 {
-	limit := math.Inf(1)
-	if len(r.sources) == 0 || len(r.uncurtailed) > 0 {
-		limit = r.site.Grid.ExportLimit
+	if r.pvHeld() {
+		return math.Inf(1)
 	}
+	limit := r.site.Grid.ExportLimit
 	for _, d := range r.throttlers {
 		if watts, known := r.snap.Get(site.Ref{Device: d, Point: "max_export_power"}).Number(); known {
 			limit = min(limit, watts)

@@ -213,7 +213,9 @@ func (r *Round) mayHandBack(u *unit, bms guard.Range) bool {
 		swing = swing.With(estimate.SpanOf(asked + r.grid.Raw - r.grid.NetLoad)) // a short pulse may never reach the estimate
 	}
 	holds := func(allowed guard.Range) bool { return allowed.Holds(swing.Low) && allowed.Holds(swing.High) }
-	possible := !u.blind() && u.verdict.Halted == "" && (bms.Min < 0 || bms.Max > 0) && r.broken(u, bms) == ""
+	// An inverter that runs at its setpoint may read a little more than the limit.
+	followed := r.broken(u, bms) == "" || !r.ideal && u.asset.Controlled(r.clock) && u.verdict.Over == ""
+	possible := !u.blind() && u.verdict.Halted == "" && (bms.Min < 0 || bms.Max > 0) && followed
 	if t.keeps.Held(r.clock, possible && holds(bms) && holds(u.plan.Rules), t.holdOff) {
 		return true
 	}

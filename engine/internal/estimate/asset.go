@@ -46,13 +46,17 @@ type Asset struct {
 
 	switched  bool // Stuck has just changed
 	confirmed bool // another device is nearer to its reading than to its setpoint
+	disputed  bool // it is nearer to its setpoint
+	agreed    bool // it shows just the same
 	source    source
 	reached   float64 // the power expected of the last setpoint that can have reached it
 	own       sensor
 
 	// For the net load: by how much Power has changed in this decision, and why.
 	moved, corrected float64
-	doubt            Span // how far the truth may be from Power
+	doubt            Span      // how far the truth may be from Power
+	made             float64   // how far another device shows it to be
+	stirredAt        time.Time // when its own logic last moved it
 }
 
 // A source is where an asset's believed power comes from.
@@ -89,20 +93,33 @@ func (a *Asset) Observe(c Clock, o Observation, meter MeterView) {
 	own, _ := o.Own.Number()
 	a.confirmed = hasSecond && o.Own.Known() && math.Abs(second-own) < math.Abs(second-a.Of(a.Setpoint))/2
 
+	a.agreed = hasSecond && o.Own.Known() && math.Abs(second-own) < 2*Noise
+	a.disputed = a.Vouched && !a.confirmed && math.Abs(second-own) > 4*Noise && math.Abs(a.Setpoint) < a.Rating/3
+
 	before, from, offset := a.Power, a.source, a.offset
 	a.choose(o)
-	a.unmeasured = !a.Measured
+	if a.unmeasured = !a.Measured; a.source != from {
+		a.move = move{} // the other sensor has long shown it
+	}
+	if a.switched && a.Stuck {
+		a.capped, a.idle, a.deadZone = false, false, 0 // it was the reading that fell short
+	}
 	if a.Measured && a.Dispatched && o.Reachable && !a.Suspect {
 		a.time(c, a.Reading-a.offset)
 		a.learn(c, a, a.Reading-a.offset)
-	} else if !a.Suspect {
+	} else if a.Suspect {
+		a.note(c, a, a.Reading-a.offset)
+	} else {
 		a.pause()
 	}
 	if a.Measured {
 		a.Power = a.Reading - a.offset
 	}
 
-	a.moved, a.corrected, a.doubt = 0, 0, Span{}
+	a.moved, a.corrected, a.doubt, a.made = 0, 0, Span{}, 0
+	if !a.Dispatched && from != fromNothing && math.Abs(a.Power-before) > 2*MinMove(a.Rating) {
+		a.stirredAt = c.Now
+	}
 	switch {
 	case !a.Dispatched || !o.Reachable || from == fromNothing:
 		return // what it does by itself is part of the load
@@ -116,6 +133,14 @@ func (a *Asset) Observe(c Clock, o Observation, meter MeterView) {
 	if a.Suspect || !a.Measured {
 		a.doubt = a.Reach(MaxDelay).plus(-a.Power)
 	}
+	if a.Contradicted && hasSecond {
+		a.made = a.doubt.Nearest(second - a.Power)
+	}
+}
+
+// restless reports whether a logic of its own, which has lately moved it, may still be running.
+func (a *Asset) restless(c Clock) bool {
+	return a.Dispatched && c.Since(a.DispatchedAt) < a.LikelyDelay() && a.DispatchedAt.Sub(a.stirredAt) < MaxDelay/2
 }
 
 // choose picks the best source of the asset's power.

@@ -85,17 +85,24 @@ func (d *Delivery) ForgetWeakness() { d.gainError = max(d.gainError, 0) }
 
 func (d *Delivery) pause() { d.off, d.setpoint = 0, 0 }
 
+// note follows the setpoint, also while the reading teaches nothing. It returns the least change of it that counts.
+func (d *Delivery) note(c Clock, a *Asset, measured float64) (tolerance float64) {
+	sent := math.Abs(a.Setpoint)
+	tolerance = max(sent/100, a.Step/2, Noise)
+	if math.Abs(a.Setpoint-d.setpoint) > tolerance {
+		if a.Setpoint*d.setpoint <= 0 {
+			d.off, d.rounding = 0, 0
+		}
+		d.setpoint, d.movedAt, d.from = a.Setpoint, c.Now, measured
+	}
+	d.setpoints = d.setpoints.With(SpanOf(sent))
+	return tolerance
+}
+
 func (d *Delivery) learn(c Clock, a *Asset, measured float64) {
 	setpoint, step, settlingTime := a.Setpoint, a.Step, a.SettlingTime(c)
 	direction, sent := math.Copysign(1, setpoint), math.Abs(setpoint)
-	got := measured * direction
-	tolerance := max(sent/100, step/2, Noise)
-	if math.Abs(setpoint-d.setpoint) > tolerance {
-		if setpoint*d.setpoint <= 0 {
-			d.off, d.rounding = 0, 0
-		}
-		d.setpoint, d.movedAt, d.from = setpoint, c.Now, measured
-	}
+	got, tolerance := measured*direction, d.note(c, a, measured)
 	// An asset that is still on its way is not judged, however long that takes.
 	miss := measured - d.Of(setpoint)
 	if math.Abs(miss-d.miss) > max(math.Abs(miss)/20, Noise) {
@@ -126,7 +133,6 @@ func (d *Delivery) learn(c Clock, a *Asset, measured float64) {
 	if off != d.off {
 		d.off, d.offAt, d.setpoints = off, c.Now, SpanOf(sent)
 	}
-	d.setpoints = d.setpoints.With(SpanOf(sent))
 	lasted := c.Since(d.offAt)
 	if off == 0 || lasted < 3*c.Period || lasted < settlingTime && !stood || lasted < 2*settlingTime && !steady {
 		return
@@ -137,7 +143,7 @@ func (d *Delivery) learn(c Clock, a *Asset, measured float64) {
 	switch ratio := (got + step) / d.setpoints.Low; {
 	case !c.Ideal && d.setpoints.High < MinPower(a.Rating) && d.setpoints.Low > 6*Noise && math.Abs(got) < min(d.setpoints.Low/4, MinMove(a.Rating)):
 		d.deadZone, d.idle, d.capped = max(d.deadZone, d.setpoints.High), true, false
-	case d.setpoints.Low < 2*MaxOffset(a.Rating) && !c.Ideal && (off > 0 || ratio >= minGain):
+	case (d.setpoints.Low < 2*MaxOffset(a.Rating) || a.disputed && math.Abs(miss) < MaxOffset(a.Rating)) && !c.Ideal && (off > 0 || ratio >= minGain):
 		// It is too small to tell a gain by.
 	case off > 0:
 		d.gainError, d.rounding = min(max(got/d.setpoints.High, d.Gain()), maxGain)-1, 0
@@ -155,7 +161,10 @@ const offsetTime = 20 * time.Second
 // offset explains a miss better than a gain does. A reading of exactly 0 W has none.
 func (d *Delivery) learnOffset(c Clock, a *Asset, miss float64) {
 	minMove, maxOffset := MinMove(a.Rating), MaxOffset(a.Rating)
-	quiet := a.Controlled(c) && a.Recent(MaxDelay).Width() < 2*minMove && math.Abs(a.Setpoint) < 2*maxOffset
+	quiet := a.Controlled(c) && a.Recent(MaxDelay).Width() < 2*minMove && (math.Abs(a.Setpoint) < 2*maxOffset || a.disputed)
+	if a.agreed {
+		miss = -d.offset
+	}
 	if a.Vouched {
 		maxOffset = MinPower(a.Rating)
 	}

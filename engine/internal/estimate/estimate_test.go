@@ -33,7 +33,7 @@ func (l *loop) run(seconds int, load float64) (highest float64) {
 		reading := sdk.NumberValue(l.shown[max(len(l.shown)-1-l.late, 0)])
 		l.site, l.netLoad = l.netLoad.Update(l.clock, reading, []*Asset{&l.asset}, Others{PV: math.NaN()})
 		if l.power = 0; l.site.Metered {
-			l.power = min(max(l.site.NetLoad, -100*kW), 100*kW)
+			l.power = min(max(l.site.NetLoad-math.Copysign(l.site.Probe, l.site.NetLoad), -100*kW), 100*kW)
 		}
 		l.asset.Record(l.clock, true, true, l.power)
 		highest = max(highest, l.power)
@@ -67,6 +67,26 @@ func TestAMeterThatDoesNotShowTheAssetIsNotUsed(t *testing.T) {
 		l := &loop{meter: test.meter}
 		if highest := l.run(240, 20*kW); highest > 21*kW || !l.site.MeterStuck || l.site.MeterReversed != test.reversed || l.power != 0 {
 			t.Errorf("%s: up to %v W, and then %v W; %+v", name, highest, l.power, l.site)
+		}
+	}
+}
+
+// An inverter that hears its BMS stops before the battery's reading, or the engine, has caught up.
+func TestAnInverterThatStopsByItselfIsNotStuck(t *testing.T) {
+	var c Clock
+	var a Asset
+	for second := range 120 {
+		own, battery, setpoint := -20*kW, -20*kW, -20*kW
+		if second >= 60 {
+			own, setpoint = 0, 0
+		}
+		if second > 60 {
+			battery = 0
+		}
+		c = c.Advance(time.Unix(int64(1000+second), 0), time.Second, false)
+		a.Observe(c, Observation{Reachable: true, HeardAt: c.Now, Own: sdk.NumberValue(own), Second: sdk.NumberValue(battery), Step: 1, Rating: 100 * kW}, MeterView{})
+		if a.Record(c, true, true, setpoint); a.Stuck {
+			t.Fatalf("it is called stuck after %d s", second)
 		}
 	}
 }

@@ -91,6 +91,15 @@ func (h *history) span(filter, newest, oldest int) Span {
 	return all
 }
 
+// readings spans the meter's readings of the last seconds.
+func (h *history) readings(seconds int) Span {
+	all := SpanOf(h[0].grid)
+	for _, then := range h[:min(seconds, depth)] {
+		all = all.With(SpanOf(then.grid))
+	}
+	return all
+}
+
 // doubtTime is how much longer the meter may take, if the moves are only those of setpoints.
 func (h *history) doubtTime() time.Duration {
 	for i := range h {

@@ -18,31 +18,35 @@ const (
 	// A meter that used to waver is reported after stillTime, if nothing can move to test it.
 	// One that has turned only now and then is tested if the assets run by it: after minQuietTime, and ever more rarely while it passes.
 	stillTime, minQuietTime, maxQuietTime = 5 * time.Minute, 4 * time.Minute, time.Hour
-	// A reading that changes by less than this part of a move has not answered it. Of a
-	// meter that has shown moves before, only a flicker of its last digits is doubted.
-	answerShare, flickerShare = 1.0 / 8, 1.0 / 200
-	flickerDigits             = 2.5
+	// A reading has not answered a move if it changes by less than answerShare of it, and
+	// by less than flickerNoises times its usual waver.
+	answerShare, flickerNoises = 1.0 / 8, 6
+	// Noise keeps its direction in a third of its changes.
+	maxTrend = 0.7
 	// A meter may report in steps, or only on change, of up to this many times the least move.
 	maxResolution = 2.5
 )
 
 // meter watches whether the grid meter responds.
 type meter struct {
-	changedAt time.Time
+	changedAt, newsAt time.Time
 	// As things stood when its reading last changed by enough to answer a move.
 	reading, moved, power, load, pv float64
 	sent                            Span    // the moves that setpoints have asked for since, or were still asking for
 	early                           Span    // the moves that it may have shown before the assets' readings do
+	coming                          Span    // the moves that were on their way
 	band                            float64 // that the reading must leave
 	flickers                        bool    // it has changed since, but not by enough
 
 	gaps  [6]time.Duration // between its last changes, newest first; 0 for none yet
 	waits [4]time.Duration // for which it kept still after its last moves
 
+	resumed    bool // after a time without readings, so the next gap says nothing
 	lively     bool // it has turned by itself
 	lastChange float64
 	atRest     int     // changes in a row that no move can have caused
 	resolution float64 // the least change so far
+	trend      float64 // the part of its last changes that kept their direction
 	turns      int     // in a row
 	everTurns  int
 	noise      float64 // the usual size of a turn, in W
@@ -50,12 +54,14 @@ type meter struct {
 	owedAt      time.Time // since when it has owed an answer to a move
 	owedUnasked bool      // that move was no probe, so none is needed
 	doubted     bool      // it has not answered, and is being probed
+	probedFrom  float64
 	stuck       bool
 }
 
-func (m *meter) reset(h *history, f fleet, load float64) {
+func (m *meter) reset(c Clock, h *history, f fleet, load float64) {
+	m.newsAt = c.Now
 	m.reading, m.moved, m.power, m.load = h[0].grid, h[0].moved[0], f.power, load
-	m.pv, m.early, m.band, m.flickers, m.doubted = f.pv, Span{}, 0, false, false
+	m.pv, m.early, m.coming, m.band, m.flickers, m.doubted = f.pv, SpanOf(f.made).With(Span{}), f.ahead, 0, false, false
 	for _, then := range h[:maxAhead+1] {
 		m.early = m.early.With(SpanOf(then.grid - h[0].grid + then.moved[0] - m.moved))
 	}
@@ -63,11 +69,13 @@ func (m *meter) reset(h *history, f fleet, load float64) {
 }
 
 // unknown is for a meter that gives no reading, and so cannot be expected to answer.
-func (m *meter) unknown(c Clock) { m.owedAt, m.turns, m.changedAt = time.Time{}, 0, c.Now }
+func (m *meter) unknown(c Clock) {
+	m.owedAt, m.turns, m.changedAt, m.resumed = time.Time{}, 0, c.Now, true
+}
 
 // changed takes a new reading, and reports whether it is news. While the assets move by
 // the meter, a mere flicker is not: a meter that does not see them would drive them on and on.
-func (m *meter) changed(c Clock, grid float64, h *history, f fleet, proven bool) bool {
+func (m *meter) changed(c Clock, grid float64, h *history, f fleet) bool {
 	minMove := MinMove(f.rating)
 	by, gap := grid-h[0].grid, c.Since(m.changedAt)
 	if gap > seconds(float64(2*m.refresh()))+c.Period {
@@ -78,20 +86,31 @@ func (m *meter) changed(c Clock, grid float64, h *history, f fleet, proven bool)
 		}
 		m.noise += (min(math.Abs(by), math.Abs(m.lastChange)*2) - m.noise) / float64(min(m.turns+1, 8))
 	}
+	if m.trend -= m.trend / 8; by*m.lastChange > 0 {
+		m.trend += 1.0 / 8
+	}
 	if m.atRest++; h.span(0, 0, depth-1).Width() > Noise {
 		m.atRest = 0
 	}
 	if m.resolution == 0 || math.Abs(by) < m.resolution {
 		m.resolution = math.Abs(by)
 	}
-	copy(m.gaps[1:], m.gaps[:])
-	m.gaps[0], m.changedAt, m.lastChange = gap, c.Now, by
+	if !m.resumed {
+		copy(m.gaps[1:], m.gaps[:])
+		m.gaps[0] = gap
+	}
+	m.changedAt, m.lastChange, m.resumed = c.Now, by, false
 
 	if f.regulated && !m.stuck {
 		move := m.sent.With(f.sent.plus(h[0].moved[0])).Width()
-		if m.band = max(m.band, answerShare*move); proven {
-			m.band = min(m.band, max(flickerShare*move, flickerDigits), flickerDigits*m.resolution)
-		}
+		m.band = max(m.band, answerShare*move)
+	}
+	// A reading that keeps its direction is on its way somewhere.
+	switch m.band = min(m.band, minMove); {
+	case m.trend > maxTrend:
+		m.band = min(m.band, flickerNoises)
+	case m.gaps[3] > 0: // by now its noise is known
+		m.band = min(m.band, flickerNoises*max(m.noise, 1))
 	}
 	if m.flickers = math.Abs(grid-m.reading) < m.band && (f.regulated || m.stuck); m.flickers {
 		return false
@@ -115,9 +134,16 @@ func (m *meter) minAnswered(minMove float64) float64 {
 
 // answers reports whether a reading that is no news can still be true. It cannot
 // if the assets have moved since, and it would take a change of load by just as much.
-// behind is the most that the meter is behind the assets' readings, in seconds.
-func (m *meter) answers(c Clock, h *history, f fleet, minMove, behind float64) bool {
-	moved := h[0].moved[0]
+func (m *meter) answers(c Clock, h *history, f fleet, minMove float64, k *skew) bool {
+	moved, behind := h[0].moved[0], k.behind()
+	if c.Since(m.changedAt) > 3*slices.Max(m.gaps[:])+c.Period {
+		m.flickers, m.band = false, 0 // it has frozen outright, so any change will be news
+	}
+	if c.Since(m.newsAt) <= seconds(float64(k.lead()))+c.Period {
+		if m.early = m.early.With(m.early.plus(f.unasked)); k.readingsLate() {
+			m.early = m.early.With(SpanOf(m.coming.Nearest(moved - m.moved)))
+		}
+	}
 	m.sent = m.sent.With(f.sent.plus(moved))
 	move := min(math.Abs(m.sent.Nearest(moved)-m.moved), math.Abs(f.power-m.power))
 	unshown, probing := math.Abs(moved-m.moved), m.suspect(c, f)
@@ -127,16 +153,21 @@ func (m *meter) answers(c Clock, h *history, f fleet, minMove, behind float64) b
 	if cancelled := math.Abs(moved - m.moved + f.pv - m.pv); cancelled < unshown {
 		unshown = cancelled // PV that throttles itself makes up for a move
 	}
+	canProbe := math.Abs(f.power)+math.Abs(moved-m.probedFrom) > m.probe(minMove)/2
 	exceeds := func(least float64) bool { return move > least && unshown > max(least, move/3) }
 	switch {
 	case !exceeds(m.minAnswered(minMove)) && (!probing || m.owedAt.IsZero()):
 		m.owedAt, m.owedUnasked = time.Time{}, false
 	case m.owedAt.IsZero():
 		m.owedAt, m.owedUnasked = c.Now, !probing
-	case c.Since(m.owedAt) < m.settlingTime(behind)+c.Period+h.doubtTime():
+	case c.Since(m.owedAt) < m.settlingTime(behind)+c.Period+h.doubtTime() && (!m.doubted || canProbe):
 	case m.owedUnasked && (m.flickers || m.resolution > minMove/4 && m.resolution < maxResolution*minMove):
 		// The load may just have changed by about as much, so a probe must tell.
-		m.owedAt, m.owedUnasked, m.doubted = c.Now.Add(f.delay), false, true
+		m.owedAt, m.owedUnasked, m.doubted, m.probedFrom = c.Now.Add(f.delay), false, true, moved
+		m.reading = h[0].grid
+	case m.doubted && !m.stuck && math.Abs(moved-m.probedFrom) < minMove/2:
+		m.reset(c, h, f, h[0].grid+moved) // nothing could move, so nothing speaks against it
+		return true
 	default:
 		m.stuck = true
 	}
@@ -148,6 +179,14 @@ func (m *meter) answers(c Clock, h *history, f fleet, minMove, behind float64) b
 	}
 	return !exceeds(least) && !m.stuck && !probing
 }
+
+// owesNothing reports whether the meter has had its time, and has left only moves unanswered that are too small for it.
+func (m *meter) owesNothing(c Clock, f fleet) bool {
+	return m.owedAt.IsZero() && !m.stuck && !m.suspect(c, f) && c.Since(m.newsAt) > maxMeterDelay
+}
+
+// probe is a move that the meter must show.
+func (m *meter) probe(minMove float64) float64 { return 2 * max(m.minAnswered(minMove), m.band) }
 
 // settlingTime is how long the meter may take to show a move.
 func (m *meter) settlingTime(behind float64) time.Duration {
@@ -207,8 +246,11 @@ func (m *meter) suspect(c Clock, f fleet) bool {
 
 // lateness is how long the meter has been seen to keep an old reading. A load that
 // pulses also changes the reading at even gaps.
-func (m *meter) lateness(pulsing bool) time.Duration {
-	late := slices.Max(m.waits[:])
+func (m *meter) lateness(pulsing bool, behind float64) (late time.Duration) {
+	// If it has shown moves promptly, a change of load has made up for those that it has not.
+	if seconds(behind+float64(m.refresh())) > lateTime {
+		late = slices.Max(m.waits[:])
+	}
 	if least := slices.Min(m.gaps[:]); !pulsing && m.wavers() && slices.Max(m.gaps[:]) <= least+2*time.Second {
 		late = max(late, least)
 	}

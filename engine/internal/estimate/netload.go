@@ -34,8 +34,10 @@ type Site struct {
 	// MeterDelay is the longest that the meter may take to show a change.
 	MeterDelay time.Duration
 	// MeterStuck says that the meter is not used, since it does not show the assets' moves.
-	// MeterReversed says that it shows them backwards, and MeterOnTrial that this is not yet sure.
-	MeterStuck, MeterReversed, MeterOnTrial bool
+	// MeterReversed says that it shows them backwards.
+	MeterStuck, MeterReversed bool
+	// MeterOnTrial says that it is being tested, and is believed only so far.
+	MeterOnTrial bool
 	// MeterDoubted says that it is not used for some minutes, whatever it shows.
 	MeterDoubted bool
 	// MeterStill says that it has stopped wavering, and that no move has tested it since.
@@ -66,6 +68,7 @@ type NetLoad struct {
 	meter    meter
 	runaway  runaway
 	unjudged bool
+	onTrial  bool
 	wiring   wiring
 	pulses   pulses
 
@@ -75,12 +78,15 @@ type NetLoad struct {
 	started bool
 	load    float64 // grid power plus the moves that setpoints have caused
 	loadAge int     // of the reading that last moved it, in seconds
+	// other is a second estimate, which limits go by too. It stands until a reading rules it out.
+	other float64
 }
 
 // A MeterView is what the meter can tell of the assets.
 type MeterView struct {
-	unseen float64       // the power that it shows of them, and their own readings do not
-	delay  time.Duration // the longest that it takes to show a change
+	reading float64
+	unseen  float64       // the power that it shows of them, and their own readings do not
+	delay   time.Duration // the longest that it takes to show a change
 }
 
 // MeterView returns what the meter has told so far.
@@ -88,7 +94,7 @@ func (n *NetLoad) MeterView() MeterView {
 	if n == nil {
 		return MeterView{}
 	}
-	return MeterView{n.load - n.history[0].grid - n.history[0].moved[0], min(seconds(max(n.skew.behind(), 0)+float64(n.meter.refresh())), maxMeterDelay)}
+	return MeterView{n.history[0].grid, n.load - n.history[0].grid - n.history[0].moved[0], min(seconds(max(n.skew.behind(), 0)+float64(n.meter.refresh())), maxMeterDelay)}
 }
 
 // A fleet is the sum of all assets.
@@ -98,6 +104,8 @@ type fleet struct {
 	moved, corrected float64
 	doubt            Span
 	sent             Span    // how far its recent setpoints are from it
+	unasked          float64 // the part of moved that the sun has caused
+	made             float64 // the moves that other devices show, and its own readings do not yet
 	ahead            Span    // how far setpoints on their way may take it
 	stirred          float64 // how far its setpoints have lately moved
 	several          bool
@@ -105,14 +113,14 @@ type fleet struct {
 	saturated        bool   // and one of them would go further if it could
 	switched         bool   // one has just changed to another sensor, or back
 	movers           uint64 // a bit for each whose setpoint has lately moved
-	guessed          bool   // some of its moves are only those of setpoints
+	guessed          bool   // some of its moves are only those of setpoints, or may be an answer to the load
 	rating           float64
 	delay            time.Duration
 }
 
 func sum(c Clock, assets []*Asset, others Others) fleet {
 	f := fleet{
-		power: others.power, moved: others.moved, rating: others.rating, sent: others.ahead, ahead: others.ahead,
+		power: others.power, moved: others.moved, unasked: others.unasked, rating: others.rating, sent: others.ahead, ahead: others.ahead,
 		pv: others.PV, stirred: others.rating, regulated: others.regulated, several: len(assets) > 1 || len(assets) > 0 && others.rating > 0,
 	}
 	for i, a := range assets {
@@ -131,8 +139,9 @@ func sum(c Clock, assets []*Asset, others Others) fleet {
 		f.regulated, f.stirred = f.regulated || a.Regulated, f.stirred+a.Recent(MaxDelay).Width()
 		f.inReach, f.moved, f.corrected = f.inReach+a.Power, f.moved+a.moved, f.corrected+a.corrected
 		sent := a.sent(a.InFlight(c)).plus(-a.Power)
+		f.made += a.made
 		f.doubt, f.sent, f.ahead = f.doubt.Sum(a.doubt), f.sent.Sum(sent), f.ahead.Sum(sent.With(Span{}))
-		f.delay, f.guessed = max(f.delay, a.LikelyDelay()), f.guessed || !a.Measured && a.doubt != Span{}
+		f.delay, f.guessed = max(f.delay, a.LikelyDelay()), f.guessed || !a.Measured && a.doubt != Span{} || a.restless(c)
 	}
 	return f
 }
@@ -160,7 +169,6 @@ func (n *NetLoad) Update(c Clock, reading sdk.Value, assets []*Asset, others Oth
 	}
 	// PV also moves with the clouds, so only the storages can prove the wiring.
 	next.unjudged = others.rating > 0
-	next.wiring.proven = next.wiring.proven || next.unjudged
 	return next.update(c, grid, known, f), next
 }
 
@@ -170,12 +178,9 @@ func (n *NetLoad) update(c Clock, grid float64, known bool, f fleet) Site {
 		for i := range h {
 			h[i].grid = grid
 		}
-		n.started, n.load = known, grid
-		if !n.wiring.doubted(c) {
-			n.wiring.reading, n.wiring.power = grid, f.power
-		}
+		n.started, n.load, n.other = known, grid, grid
 		n.meter.unknown(c)
-		n.meter.reset(h, f, n.load)
+		n.meter.reset(c, h, f, n.load)
 	}
 	if f.switched {
 		n.skew.forget()
@@ -201,62 +206,82 @@ func (n *NetLoad) update(c Clock, grid float64, known bool, f fleet) Site {
 	}
 	news := false
 	if grid != h[0].grid {
-		news = n.meter.changed(c, grid, h, f, n.wiring.proven)
+		news = n.meter.changed(c, grid, h, f)
 		h.read(grid)
 	}
 	most := n.skew.behind()
 	unseen := Span{math.Inf(-1), math.Inf(1)}
-	if news || n.meter.answers(c, h, f, minMove, most) {
+	if news || n.meter.answers(c, h, f, minMove, &n.skew) {
 		unseen = n.follow(c, f.ahead, minMove).plus(-h[0].moved[0])
+	} else if n.meter.owesNothing(c, f) {
+		// It may or may not have shown the last small move, but it has shown all before.
+		n.load = SpanOf(n.meter.moved).With(SpanOf(h[0].moved[0])).plus(grid).Nearest(n.load)
+		n.other = n.load
 	}
-	n.wiring.proven = n.wiring.proven || n.wiring.explained.Held(c, n.wiring.distrust == 0 && n.skew.likelyDelay >= -1 && n.skew.explains(minMove), maxMeterDelay)
-	if !n.unjudged && n.runaway.watch(c, grid, f, max(n.MeterView().delay, (maxRefresh+1)*time.Second)+2*c.Period) {
-		n.wiring.doubt(c, grid, f.power, false)
-		n.runaway = runaway{}
-	}
-	blind := n.meter.stuck && n.meter.flickers
-	if n.wiring.watch(c, grid, f, blind); news || n.wiring.doubted(c) {
-		n.meter.reset(h, f, n.load)
+	if n.checkWiring(c, grid, f); news || n.wiring.doubted(c) || n.runaway.leg > 0 {
+		n.meter.reset(c, h, f, n.load)
 	}
 
 	doubted := n.wiring.doubted(c)
 	site := Site{Metered: !n.meter.stuck && !doubted, MeterStuck: n.meter.stuck || doubted, MeterDoubted: doubted, MeterReversed: doubted && n.wiring.reversed, MeterDelay: n.MeterView().delay}
-	site.MeterOnTrial = doubted && n.wiring.onTrial && c.Since(n.wiring.doubtedAt) <= f.delay+maxMeterDelay
-	if site.Probe = n.runaway.probe; site.Probe == 0 && n.meter.suspect(c, f) {
-		site.Probe = 2 * max(n.meter.minAnswered(minMove), n.meter.band)
+	if site.Probe = n.runaway.probe(); n.runaway.leg == 0 && n.meter.suspect(c, f) {
+		site.Probe = n.meter.probe(minMove)
 	}
 	if site.Unseen, site.LoopDelay = unseen, n.loopDelay(c, f, (n.skew.likely()+most)/2); n.meter.wavers() {
 		site.Noise = n.meter.noise
 	}
-	level, band := n.pulses.watch(c, n.load, site.LoopDelay, 2*minMove)
+	level, band := n.pulses.watch(c, n.load, f.unasked, site.LoopDelay, 2*minMove)
 	rest := f.inReach - h[0].moved[0]
 	site.NetLoad, site.Band = level+rest, band.plus(rest)
 	if site.Likely = site.NetLoad; n.skew.evidence > surprise(8*minMove, minMove) && !math.IsInf(unseen.Low, -1) {
 		site.Likely = n.likely() + rest
 	}
 	// A limit does not wait for the last doubt to pass.
-	if n.apart.Held(c, math.Abs(site.Likely-site.Band.Nearest(site.Likely)) > minMove, likelyTime+seconds(float64(n.meter.refresh()))) {
-		site.Band = site.Band.With(SpanOf(site.Likely))
+	if n.apart.Held(c, math.Abs(site.Likely-site.Band.Nearest(site.Likely)) > minMove && f.doubt == Span{}, likelyTime+seconds(float64(n.meter.refresh()))) {
+		if n.other = site.Likely - rest; most+float64(n.skew.lead()) < narrowWindow && !n.pulses.holding && !n.runaway.held && n.runaway.leg == 0 {
+			n.load += (n.other - n.load) / 2 // through a filter, the doubt would take long to pass
+		}
 	}
-	site.Raw = grid + f.inReach
+	site.Band = site.Band.With(SpanOf(n.other + rest))
+	site.Raw, site.MeterOnTrial = grid+f.inReach, n.onTrial
 	site.MeterStill = n.meter.still(c)
 	site.Pulsing = n.pulses.holding
 	site.MeterLate, site.ReadingsLate = n.lateness(c, minMove)
 	return site
 }
 
+// checkWiring keeps a meter that is fitted backwards, or where it cannot see the assets, from driving them on and on.
+func (n *NetLoad) checkWiring(c Clock, grid float64, f fleet) {
+	if n.unjudged {
+		return
+	}
+	explained := n.skew.explains(MinMove(f.rating))
+	delay := max(n.MeterView().delay, (maxRefresh+1)*time.Second) + 2*c.Period
+	load, verdict := n.runaway.watch(c, &n.history, n.load, f, delay, n.wiring.proven || explained)
+	n.onTrial = math.Abs(load-n.load) > 2*MinMove(f.rating) || n.runaway.leg > 0
+	content := !n.onTrial && !f.saturated && n.meter.owedAt.IsZero()
+	n.load, n.other = load, n.other+load-n.load
+	switch {
+	case verdict == passed:
+		n.wiring = wiring{proven: true}
+	case verdict != undecided || n.meter.stuck && n.meter.flickers && !n.wiring.proven:
+		n.wiring.doubt(c, grid, f.power, verdict == reversed)
+	}
+	n.wiring.watch(c, grid, f, content, explained)
+}
+
 // lateness says which sensor is too late for prompt control, and by how much. It changes its mind only slowly.
 func (n *NetLoad) lateness(c Clock, minMove float64) (meter, readings time.Duration) {
 	var now time.Duration // negative for the assets' readings
 	likely, limit := seconds(n.skew.likely()), lateTime+c.Period
-	if math.Abs(likely.Seconds()) >= limit.Seconds() && n.skew.notPrompt && n.skew.evidence > surprise(8*minMove, minMove) {
+	if likely.Abs() >= limit && n.skew.notPrompt && n.skew.evidence > surprise(8*minMove, minMove) {
 		now = likely
 	}
-	if waited := n.meter.lateness(n.pulses.holding); waited >= limit {
+	if waited := n.meter.lateness(n.pulses.holding, n.skew.behind()); waited >= limit {
 		now = max(waited, now)
 	}
 	wait := lateAfter
-	if n.late != 0 {
+	if n.late != 0 && now == 0 {
 		wait = lateFor
 	}
 	if same := now.Seconds()*n.late.Seconds() > 0 || now == n.late; n.lateChange.Held(c, !same, wait) || same {
@@ -279,14 +304,14 @@ const lateTime = 3 * time.Second
 
 func seconds(x float64) time.Duration { return time.Duration(x * float64(time.Second)) }
 
-// wideWindow is how many seconds of doubt about the skew are worth reducing.
-const wideWindow = 12
+// wideWindow is how many seconds of doubt about the skew are worth reducing, and narrowWindow how many leave the best guess worth following.
+const wideWindow, narrowWindow = 12, 8
 
 // follow moves the estimate into what the meter's readings allow. It returns the moves that may be in the newest.
 func (n *NetLoad) follow(c Clock, ahead Span, minMove float64) Span {
 	h, jitter := &n.history, int(math.Ceil(c.Period.Seconds()))
 	into := func(age int) Span {
-		seen := n.seen(age, jitter, ahead)
+		seen, before := n.seen(age, jitter, ahead), n.other
 		// On a ramp the estimate would trail by the whole window, and creep so evenly that it never
 		// learned to narrow it. So while the window is wide, it moves in steps, which the meter shows.
 		least := 0.0
@@ -294,7 +319,11 @@ func (n *NetLoad) follow(c Clock, ahead Span, minMove float64) Span {
 			least = min(4*minMove, seen.Width()/2)
 		}
 		if load := seen.plus(h[age].grid).Nearest(n.load); math.Abs(load-n.load) > least {
-			n.load, n.loadAge = load, age
+			n.load, n.loadAge, n.other = load, age, n.other+load-n.load
+		}
+		n.other = SpanOf(n.load).With(SpanOf(before)).Nearest(seen.plus(h[age].grid).Nearest(n.other))
+		if math.Abs(n.other-n.load) <= least {
+			n.other = n.load
 		}
 		return seen
 	}

@@ -8,6 +8,9 @@ import (
 // A load pulses while no phase lasts longer than maxPhase, and no swing is maxUnevenness times another.
 const maxPhase, maxUnevenness = 5 * time.Minute, 3
 
+// Pulses are rare if the load rests this many times as long as they last.
+const rarePulses = 20
+
 // pulses notices a load that swings faster than the assets can follow. Chasing it
 // would put the assets out of step with it, and exchange up to twice the energy that a
 // constant setpoint does. A second controller on the same meter looks the same, and
@@ -16,6 +19,7 @@ type pulses struct {
 	phases  [4]phase // the last that have ended, newest first
 	current phase
 	up      bool // the current phase began with a rise
+	bySun   Span // how far the sun has moved PV in this phase, each way
 
 	votes   int // for holding, in a row
 	holding bool
@@ -30,7 +34,8 @@ type phase struct {
 }
 
 // watch returns the level to regulate to, and the band that the load swings in.
-func (p *pulses) watch(c Clock, load float64, loopDelay time.Duration, minSwing float64) (float64, Span) {
+func (p *pulses) watch(c Clock, load, bySun float64, loopDelay time.Duration, minSwing float64) (float64, Span) {
+	p.bySun = Span{p.bySun.Low + min(bySun, 0), p.bySun.High + max(bySun, 0)}
 	direction := -1.0
 	if p.up {
 		direction = 1
@@ -43,7 +48,12 @@ func (p *pulses) watch(c Clock, load float64, loopDelay time.Duration, minSwing 
 	if p.current.length < 4*loopDelay || p.holding {
 		turn = max(turn, 0.4*math.Abs(p.current.extreme-p.phases[0].extreme))
 	}
-	if (p.current.extreme-load)*direction > turn {
+	if by := (p.current.extreme - load) * direction; by > turn {
+		// PV that is read before or after the meter makes each cloud look like a pulse.
+		if !p.holding && p.bySun.Toward(-direction) > by/2 {
+			p.current.length = 0
+		}
+		p.bySun = Span{}
 		copy(p.phases[1:], p.phases[:])
 		p.phases[0], p.current, p.up = p.current, phase{extreme: load}, !p.up
 		p.weigh(loopDelay)
@@ -62,6 +72,10 @@ func (p *pulses) watch(c Clock, load float64, loopDelay time.Duration, minSwing 
 	// A phase that lasts this long is worth following, such as the load between pulses that are far apart.
 	if p.current.length > 2*loopDelay+c.Period {
 		p.level = load
+	}
+	// No limit is worth keeping all the time for pulses that are so rare.
+	if p.current.length > 2*loopDelay+c.Period+rarePulses*p.phases[0].length {
+		band = SpanOf(load)
 	}
 	return p.level, band.With(SpanOf(load))
 }

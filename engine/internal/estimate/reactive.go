@@ -21,26 +21,42 @@ type Reactive struct {
 	reading             float64
 	from, by            float64 // the reading before the move that is awaited, and the move
 	movedAt, observedAt time.Time
-	unconfirmed         int // moves in a row
+	changedAt           time.Time
+	refresh             time.Duration // between the last two changes of the reading
+	unconfirmed         int           // moves in a row
 	distrusted          time.Time
+	// took is the longest that a large move has taken to be confirmed, or 0 if none has been.
+	took time.Duration
 }
 
-// Observe takes the meter's reading, the sum of the setpoints that stand, and how long a move may take to show.
-func (q *Reactive) Observe(c Clock, reading sdk.Value, sent float64, delay time.Duration) {
+// Observe takes the meter's reading, the sums of the setpoints that stand and of the
+// inverters' ratings, and how long a move may take to show.
+func (q *Reactive) Observe(c Clock, reading sdk.Value, sent, rating float64, delay time.Duration) {
+	before := q.reading
 	if q.reading, q.Known = reading.Number(); !q.Known || c.Ideal {
 		q.by = 0
+	}
+	if q.reading != before {
+		q.refresh, q.changedAt = min(c.Since(q.changedAt), maxRefresh*time.Second), c.Now
 	}
 	if q.by == 0 && sent == 0 || c.Since(q.observedAt) > 5*c.Period {
 		q.by, q.unconfirmed = 0, 0 // there is nothing to take back
 	}
 	if q.observedAt = c.Now; q.by != 0 {
-		shown := (q.from - q.reading) / q.by
+		shown, large, proven := (q.from-q.reading)/q.by, math.Abs(q.by) > rating/10, q.took > 0
+		if proven {
+			delay = min(delay, 2*q.took+q.refresh)
+		}
+		// Once the sign is proven, a load that moves against a small move is the likelier cause.
+		wrong := shown < -0.5 && (!proven || q.unconfirmed > 0 || large && math.Abs(shown+1) < 0.3)
 		switch {
 		case math.Abs(shown-1) < 0.1:
-			q.unconfirmed = 0
+			if q.unconfirmed = 0; large {
+				q.took = max(q.took, c.Since(q.movedAt))
+			}
 		case c.Since(q.movedAt) < delay+2*c.Period:
 			return
-		case shown < -0.5 || shown == 0:
+		case wrong || shown == 0:
 			if q.unconfirmed++; q.unconfirmed > 1 {
 				q.unconfirmed, q.distrusted = 0, c.Now
 			}

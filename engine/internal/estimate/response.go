@@ -72,6 +72,11 @@ func (r *Response) Controlled(c Clock) bool {
 	return r.Dispatched && c.Since(r.DispatchedAt) >= r.SettlingTime(c)
 }
 
+// Leaving reports whether the asset is known to be so late that its own logic must still be running.
+func (r *Response) Leaving(c Clock) bool {
+	return r.learned && c.Since(r.DispatchedAt) < min(r.delay, r.last)-c.Period
+}
+
 func (r *Response) advance(c Clock, reachable bool) {
 	n := min(c.Seconds, len(r.setpoints))
 	copy(r.setpoints[n:], r.setpoints[:])

@@ -33,8 +33,20 @@ type skew struct {
 // A guess keeps what it made of the meter's last new reading.
 type guess struct {
 	credit float32
-	change float32 // of the load
-	seen   float64 // of the assets' moves
+	// hits and misses are by how much it did better, and worse, than a meter with its filter that cannot see the assets.
+	hits, misses float32
+	change       float32 // of the load
+	seen         float64 // of the assets' moves
+}
+
+func (g *guess) fade(by float32) { g.credit, g.hits, g.misses = g.credit*by, g.hits*by, g.misses*by }
+
+// earn scores one reading. Only a move that the meter has shown speaks for a guess.
+func (g *guess) earn(credit, better float64, shown bool) {
+	if !shown {
+		credit, better = min(credit, 0), min(better, 0)
+	}
+	g.credit, g.hits, g.misses = g.credit+float32(credit), g.hits+float32(max(better, 0)), g.misses-float32(min(better, 0))
 }
 
 type window struct {
@@ -96,21 +108,22 @@ func (k *skew) score(h *history, minMove, noise float64, f fleet) {
 		unexplained := surprise(unforeseen(shown, h[age].before, 2*noise), minMove)
 		for f := range k.guesses {
 			g := &k.guesses[f][i]
-			if g.credit *= float32(fade); !h[age].fresh {
+			if g.fade(float32(fade)); !h[age].fresh {
 				continue
 			}
 			seen := h[max(delay, 0)].moved[f]
 			change := shown + seen - g.seen
 			// Through a filter, only a part of a jump shows at once, and the rest in the next readings.
 			through := h[age].through[f]
-			needs := func(change float64) float64 {
-				jump := max(math.Abs(change-float64(g.change)*through.echo)-2*noise*(1+through.echo), 0) / through.part
-				return surprise(min(jump, bend(change, float64(g.change), 2*noise)/through.part), minMove)
+			needs := func(change, before float64) float64 {
+				jump := max(math.Abs(change-before*through.echo)-2*noise*(1+through.echo), 0) / through.part
+				return surprise(min(jump, bend(change, before, 2*noise)/through.part), minMove)
 			}
-			if h[age].telling {
-				g.credit += float32(unexplained - needs(change))
+			if before := float64(g.change); h[age].telling {
+				needed := needs(change, before)
+				g.earn(unexplained-needed, needs(shown, h[age].before)-needed, (seen-g.seen)*math.Copysign(1, -shown) > minMove/10)
 			} else if telling {
-				g.credit += float32(min(needs(shown)-needs(change), 0)) // no other guess could earn by this reading
+				g.credit += float32(min(needs(shown, before)-needs(change, before), 0)) // no other guess could earn by this reading
 			}
 			g.seen, g.change = seen, float32(change)
 		}
@@ -138,14 +151,18 @@ func (k *skew) narrow(h *history, minMove float64, several bool) {
 	k.best[0], k.scored = best, true
 
 	margin := plausibleMargin*k.evidence + surprise(minMove, minMove)
-	if several {
-		margin += unexplainedMargin * min(max(k.evidence-best, 0), k.evidence)
+	enough, likely := math.Inf(1), &k.guesses[k.likelyFilter][maxAhead+k.likelyDelay]
+	if lost := float64(likely.misses); several {
+		margin += unexplainedMargin * min(max(k.evidence-best, 0), k.evidence, 2*lost)
+		if lost > 0.1*k.evidence {
+			enough = max(lost/3, surprise(minMove, minMove))
+		}
 	}
 	k.notPrompt = true
 	for f := range k.guesses {
 		w := window{}
 		for delay := -maxAhead; delay <= latest(f); delay++ {
-			if float64(k.guesses[f][maxAhead+delay].credit) >= min(best, k.best[max(-delay, 0)])-margin {
+			if g := &k.guesses[f][maxAhead+delay]; float64(g.credit) >= min(best, k.best[max(-delay, 0)])-margin || f == k.likelyFilter && float64(g.hits) > enough {
 				k.notPrompt = k.notPrompt && (math.Abs(float64(delay)) > 1 || filters[f] > 1)
 				if w.last = delay; !w.open {
 					w.first, w.open = delay, true
@@ -161,7 +178,8 @@ func (k *skew) likely() float64 { return float64(k.likelyDelay) + filters[k.like
 
 // explains reports whether some guess accounts for a good part of the assets' moves.
 func (k *skew) explains(minMove float64) bool {
-	return k.evidence > surprise(3*minMove, minMove) && k.best[0] > k.evidence/3
+	likely := &k.guesses[k.likelyFilter][maxAhead+k.likelyDelay]
+	return k.evidence > surprise(3*minMove, minMove) && float64(likely.hits-likely.misses) > k.evidence/3
 }
 
 // latest is the longest delay that is tried with a filter, which itself makes a meter late.
@@ -186,6 +204,9 @@ func (k *skew) behind() float64 {
 	return most
 }
 
+// readingsLate reports whether the meter is ahead of the assets' readings by every plausible guess.
+func (k *skew) readingsLate() bool { return k.behind() < 0 }
+
 // lead is how many seconds ahead of the assets' readings the meter may be.
 func (k *skew) lead() (seconds int) {
 	for f := range filters {
@@ -208,7 +229,7 @@ func (k *skew) shift(by float64) {
 func (k *skew) restart() {
 	for f := range k.guesses {
 		for i := range k.guesses[f] {
-			k.guesses[f][i] = guess{credit: k.guesses[f][i].credit}
+			k.guesses[f][i].change, k.guesses[f][i].seen = 0, 0
 		}
 	}
 }
@@ -217,7 +238,7 @@ func (k *skew) restart() {
 func (k *skew) forget() {
 	for f := range k.guesses {
 		for i := range k.guesses[f] {
-			k.guesses[f][i].credit = 0
+			k.guesses[f][i].fade(0)
 		}
 	}
 	*k = skew{guesses: k.guesses}

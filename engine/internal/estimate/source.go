@@ -16,6 +16,8 @@ const (
 	overrunTime = 5 * time.Second
 	// maxSurprises is how often power may appear that a reading shows nothing of, before that is called stuck.
 	maxSurprises = 3
+	// surpriseTime is how long those count against a reading of 0 W. Other equipment may have made the power.
+	surpriseTime = 10 * time.Minute
 )
 
 // A Source is an asset that can only be turned down, such as PV. Its setpoint is a limit,
@@ -36,12 +38,14 @@ type Source struct {
 	Overruns, Stuck bool
 
 	moved float64
+	bySun bool // and not by its limit
 	gain  sourceGain
 
-	lowest    float64 // while it is above its limit
-	above     Timer
-	fell      bool
-	surprises int
+	lowest      float64 // while it is above its limit
+	above       Timer
+	fell        bool
+	surprises   int
+	surprisedAt time.Time
 }
 
 // sourceGain is what a source makes of its limit. Less than the limit may also be all
@@ -50,7 +54,7 @@ type sourceGain struct {
 	error, before float64 // produced over sent, less 1
 	trying        bool
 	nextTry       time.Time
-	level         float64
+	level, from   float64 // of its power: now, and before the trial
 	steadyAt      time.Time
 }
 
@@ -74,7 +78,8 @@ func (s *Source) Observe(c Clock, reading sdk.Value, rating, step float64) {
 	s.Rating, s.Step = rating, step
 	s.Power, s.Measured = reading.Number()
 	s.advance(c, s.Measured)
-	if s.Power != before {
+	// Its safe limit may be 0 W, under which a reading of 0 W could never prove itself.
+	if s.Power != before || s.Power <= 0 && c.Since(s.surprisedAt) > surpriseTime {
 		s.Stuck, s.surprises = false, 0
 	}
 	if !c.Ideal {
@@ -92,8 +97,10 @@ func (s *Source) Observe(c Clock, reading sdk.Value, rating, step float64) {
 		near = step
 	}
 	sunny := s.Power > near/2 || s.Held || counted && s.moved < 0 && before > lowest+near
+	wasHeld := s.Held
 	s.Held = s.Counted && s.Dispatched && lowest < rating && s.Power >= lowest*s.Gain()-near && sunny
 	s.Near = s.Held || !c.Ideal && s.Counted && s.Dispatched && lowest < rating && s.Power >= lowest*minSourceGain-near
+	s.bySun = s.moved > 0 && !wasHeld || s.moved < 0 && !s.Near || s.Recent(s.InFlight(c)).Width() < math.Abs(s.moved)/2
 	if s.Counted && !c.Ideal && s.Controlled(c) {
 		s.learnGain(c)
 	}
@@ -116,33 +123,33 @@ func (s *Source) learnGain(c Clock) {
 		g.level, g.steadyAt = s.Power, c.Now
 	}
 	sent := s.Recent(settlingTime)
-	if c.Since(g.steadyAt) < 3*c.Period || sent.High < s.Rating/10 || sent.Low >= s.Rating {
+	if c.Since(g.steadyAt) < 3*c.Period || sent.High < s.Rating/10 {
 		return
 	}
 	short := sent.Low*s.Gain() - s.Power
 	switch settled := sent.Width() < 2*s.Margin(); {
-	case s.Power > sent.High*maxSourceGain: // it does not follow at all
 	case s.Power > sent.High*s.Gain()+s.Margin():
-		g.error, g.trying = s.Power/sent.High-1, false
-	case !settled || c.Now.Before(g.nextTry):
+		g.error, g.trying = min(s.Power/sent.High, maxSourceGain)-1, false
+	case c.Now.Before(g.nextTry):
 	case g.trying:
-		if g.trying = false; short > s.Margin()+s.Step {
+		if g.trying = false; short > s.Margin()+s.Step || s.Power < g.from+s.Margin() || sent.Low >= s.Rating {
 			g.error, g.nextTry = g.before, c.Now.Add(gainRetryTime)
 		}
+	case !settled || sent.Low >= s.Rating:
 	case short > max(2.5*s.Margin(), s.Step) && s.Power >= minSourceGain*sent.Low*min(s.Gain(), 1):
 		g.before, g.error, g.trying = g.error, max(s.Power/sent.Low, minSourceGain)-1, true
-		g.nextTry = c.Now.Add(settlingTime + c.Period)
+		g.from, g.nextTry = s.Power, c.Now.Add(settlingTime+2*c.Period)
 	}
 }
 
 // NoteRoom takes how much more power the site has room for. If that falls each time that the limit
 // has been raised, and the reading shows nothing of it, the reading is stuck. At night it is
 // rightly still, so then only a surplus counts.
-func (s *Source) NoteRoom(room float64) {
+func (s *Source) NoteRoom(c Clock, room float64) {
 	enough := 4 * s.Margin()
 	fell := s.Power+room < s.Setpoint*s.Gain()-enough && (s.Power > 0 || room < -enough)
 	if fell && !s.fell && s.Counted && s.Recent(MaxDelay).Low < s.Setpoint-enough && s.Setpoint > s.Power+enough {
-		s.surprises++
+		s.surprises, s.surprisedAt = s.surprises+1, c.Now
 		s.Stuck = s.surprises >= maxSurprises
 	}
 	s.fell = fell
@@ -177,6 +184,7 @@ type Others struct {
 	OffGrid bool
 
 	power, moved, rating float64
+	unasked              float64
 	ahead                Span
 	regulated            bool
 }
@@ -187,6 +195,9 @@ func (o *Others) Add(c Clock, s *Source) {
 		return
 	}
 	o.power, o.moved, o.rating = o.power+s.Power, o.moved+s.moved, o.rating+s.Rating
+	if s.bySun {
+		o.unasked += s.moved
+	}
 	if o.regulated = o.regulated || s.Held; s.Dispatched {
 		sent := s.Recent(s.Delay() + c.Period)
 		o.ahead.Low += min(sent.Low*s.Gain()-s.Power, 0)

@@ -12,6 +12,8 @@ const (
 	throttleTime = 6 * time.Second
 	// pinnedTime is how long the grid must stay at the export limit before PV is taken to be throttled.
 	pinnedTime = 10 * time.Second
+	// maxReserve is the import that such PV may leave, as a part of the assets' rating. Every sixth trial begins that large.
+	maxReserve = 0.03
 )
 
 // A Throttle looks for the surplus of PV that throttles itself to keep an export limit.
@@ -20,12 +22,14 @@ const (
 // whole load in full sun. So while the grid is there, a trial takes a little more surplus
 // for granted. If PV fills the gap, the net load falls and the trial doubles. If not, it ends.
 type Throttle struct {
-	lead          float64 // the surplus that is taken for granted
-	steps         int     // that PV has filled in this trial
-	mark          float64 // the net load at the start of this step, or at the end of the last trial
-	markedAt      time.Time
-	pause         time.Duration
-	pinned, stays Timer
+	lead           float64 // the surplus that is taken for granted
+	steps          int     // that PV has filled in this trial
+	misses         int     // trials in a row that found nothing
+	reserve, given float64 // the import that PV has been found to leave, at most; and one that has just been given up
+	mark           float64 // the net load at the start of this step, or at the end of the last trial
+	markedAt       time.Time
+	pause          time.Duration
+	pinned, stays  Timer
 
 	fromPV, fromAssets float64 // at the start of the trial
 	answered           float64
@@ -63,12 +67,12 @@ func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 		*t = Throttle{}
 		return 0, false
 	}
-	above := p.NetLoad - p.Assets + p.Limit
+	above := p.NetLoad - p.Assets + p.Limit - t.reserve
 	if c.Ideal {
 		return 0, p.Room == 0 && p.Assets <= 0 && math.Abs(above) < 1 && p.PV > 0
 	}
 	// Such PV often leaves a little import, to be safe.
-	pinned, dark := math.Abs(above) < p.Step, !(p.PV > 2*Noise)
+	pinned, dark := above > -p.Step-t.reserve && above < p.Step, !(p.PV > 2*Noise)
 	throttled = t.pinned.Held(c, pinned && p.Room < p.Step && p.Assets < p.Step && p.PV > p.Step, pinnedTime)
 
 	stays := t.stays.Held(c, pinned, pinnedTime) // and does not merely pass through
@@ -78,7 +82,11 @@ func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 		settlingTime += p.MeterDelay
 	}
 	switch fell := t.mark - p.NetLoad; {
-	case t.lead > 0 && fell > 0.7*t.lead:
+	case t.lead > 0 && (fell > 0.7*t.lead || t.steps == 0 && min(fell, p.PV-t.fromPV) > 0.7*p.Step):
+		if t.steps == 0 && t.lead > 1.5*p.Step && p.PV-t.fromPV > 0.7*p.Step {
+			t.reserve = max(t.reserve, t.lead-p.Step/2) // smaller trials have failed
+		}
+		t.misses = 0
 		t.lead, t.steps = min(2*t.lead, max(p.Rating/5, p.Step)), t.steps+1
 		t.mark, t.markedAt, t.pause = p.NetLoad, c.Now, 0
 	case t.lead > 0 && (c.Since(t.markedAt) > settlingTime || p.Room < Noise):
@@ -86,9 +94,16 @@ func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 		if dark {
 			longest = darkPause
 		}
+		// The reserve is given up on trial. PV that needs it falls at once.
+		t.misses, t.reserve, t.given, t.fromPV = t.misses+1, 0, t.reserve, p.PV
 		t.lead, t.steps, t.mark, t.markedAt = 0, 0, p.NetLoad, c.Now
 		t.pause = min(max(2*t.pause, minPause), longest)
 	case t.lead > 0:
+	case t.given > 0 && p.PV < t.fromPV-t.given-p.Step:
+		t.reserve, t.given = t.given, 0
+	case t.given > 0 && c.Since(t.markedAt) > 3*settlingTime:
+		t.given = 0
+	case t.given > 0:
 	case t.markedAt.IsZero():
 		t.mark, t.markedAt, t.pause = p.NetLoad, c.Now, minPause
 	case math.Abs(fell) > 4*p.Step:
@@ -96,7 +111,10 @@ func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 		t.mark, t.markedAt, t.pause = p.NetLoad, c.Now, min(t.pause, minPause)
 	case stays && p.Room >= Noise && c.Since(t.markedAt) >= t.pause:
 		t.lead, t.mark, t.markedAt = p.Step, p.NetLoad, c.Now
+		if t.misses%6 == 1 && !math.IsNaN(p.PV) {
+			t.lead = max(t.lead, maxReserve*p.Rating)
+		}
 		t.fromPV, t.fromAssets, t.answered = p.PV, p.Assets, 0
 	}
-	return t.lead, throttled || t.steps > 1
+	return t.lead + t.reserve, throttled || t.steps > 1
 }

@@ -82,8 +82,9 @@ func (c *Connection) Closed(grid estimate.Site) Range {
 // usualVoltage is taken for a phase whose voltage the meter does not give.
 const usualVoltage = 230
 
-// A PhaseReading is one phase's active power, and the most that its fuse allows beside its reactive power.
-type PhaseReading struct{ Power, Limit float64 }
+// A PhaseReading is one phase's active power, and the most that its fuse allows: of
+// active power beside its reactive power, and of reactive power beside its active power.
+type PhaseReading struct{ Power, Limit, ReactiveLimit float64 }
 
 // PhasePoints lists the power, current and voltage of each phase.
 var PhasePoints = [3][3]string{
@@ -120,7 +121,7 @@ func ReadPhases(snap *site.Snapshot) (phases []PhaseReading, unknown string) {
 			watts, signed = apparent, false
 		}
 		reactive := max(apparent*apparent-watts*watts, 0)
-		phases = append(phases, PhaseReading{watts, math.Sqrt(max(limit*limit-reactive, 0))})
+		phases = append(phases, PhaseReading{watts, math.Sqrt(max(limit*limit-reactive, 0)), math.Sqrt(max(limit*limit-watts*watts, 0))})
 	}
 	if total, known := snap.Get(site.Ref{Point: "grid_power"}).Number(); !signed && !known {
 		return nil, "site.grid_power"

@@ -55,7 +55,7 @@ func (j *judgement) contradicts() bool {
 	magnified := shown*direction > 3*w.moves.Toward(direction)+estimate.MaxOffset(j.Asset.Rating)
 	var distance float64
 	// An inverter's reading that is late, or stuck, is no fault of its power.
-	unexplained := drawn*direction > 3*sent.Toward(direction) || drawn*direction < min(-sent.Toward(-direction), 0)
+	unexplained := drawn*direction > 3*sent.Toward(direction) || drawn*direction < min(-tooHard*sent.Toward(-direction), 0)
 	commanded := j.Asset.Recent(estimate.MaxDelay).Toward(direction) > 0 && (j.Asset.Controlled(c) || j.tracking.ownLogic.watts <= estimate.MaxOffset(j.Asset.Rating))
 	if (mirrored || magnified) && unexplained && commanded && math.Abs(moved) > least && !w.agreed[side] {
 		distance = math.Abs(shown - moved)

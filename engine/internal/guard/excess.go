@@ -99,7 +99,7 @@ func (j *judgement) derate() {
 	}
 
 	for side, direction := range directions {
-		if limit, _ := j.BMS.Toward(direction); o.beyond[side] > 0 {
+		if limit, _ := j.BMS.Toward(direction); o.beyond[side] > 0 && limit >= j.Asset.Step {
 			j.Shared.Cap(direction, limit/(1+o.beyond[side]), "measured power above the BMS's limit")
 		}
 	}

@@ -112,6 +112,9 @@ func (j *judgement) strays() (overdue string) {
 	}
 	t.setpoint, t.last = a.Setpoint, a.Reading
 
+	if j.beyond() {
+		j.Halt(c, "by the battery's reading, "+describe(j.Drawn, a.Recent(estimate.MaxDelay).Nearest(j.Drawn)))
+	}
 	judged := a.Dispatched && a.Fresh && a.Measured && !a.Contradicted
 	wait := strayTime
 	if a.Suspect {
@@ -122,7 +125,7 @@ func (j *judgement) strays() (overdue string) {
 	// A reading that is off by a little is no runaway while the battery shows the setpoint.
 	judged = judged && (!a.Vouched || math.Abs(power-sent.Nearest(power)) > estimate.MinPower(a.Rating))
 	var own, lagging float64
-	if judged && c.Since(j.disputedAt) >= estimate.MaxDelay {
+	if judged && c.Since(j.disputedAt) >= estimate.MaxDelay && !a.Leaving(c) {
 		if a.Controlled(c) {
 			own = j.outside(sent, power)
 		}
@@ -153,6 +156,17 @@ func (j *judgement) strays() (overdue string) {
 		return "it runs on at " + text.FormatQuantity(a.Power, "W") + ", though its setpoint has changed"
 	}
 	return ""
+}
+
+// beyond reports whether the battery is past its limit with far more than any recent setpoint, while the
+// inverter's own reading has yet to move. A grid limit may end such a setpoint before that reading shows it.
+func (j *judgement) beyond() bool {
+	a := j.Asset
+	if !a.Contradicted || len(j.Bank) > 1 || !a.Controlled(j.clock) || j.clock.Since(j.disputedAt) < estimate.MaxDelay {
+		return false
+	}
+	reach := a.Reach(estimate.MaxDelay).Toward(math.Copysign(1, j.Drawn))
+	return j.Over != "" && reach > 0 && math.Abs(j.Drawn) > 3*reach+estimate.MinPower(a.Rating)+j.byPV(j.Drawn)
 }
 
 func describe(power, setpoint float64) string {

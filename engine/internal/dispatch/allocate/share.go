@@ -8,6 +8,9 @@ import (
 	"example.com/ems/engine/internal/guard"
 )
 
+// ByDelivery is the cause that stops an asset which has hit a ceiling of its own.
+const ByDelivery = "what it delivers"
+
 // A portion is one asset's part of a shared total, in delivered power.
 type portion struct {
 	*unit
@@ -74,7 +77,7 @@ func (a *allocation) measureRoom(p *portion, direction float64) {
 	end := most * direction
 	reach := end * p.Delivery.Gain()
 	if p.probe > 0 && p.Delivery.Of(end) != reach {
-		reach, by = p.Delivery.Of(end), "what it delivers"
+		reach, by = p.Delivery.Of(end), ByDelivery
 	}
 	p.room, p.fullBy = max((reach-p.power)*direction, 0), by
 	if p.weight = max(p.Energy[1], 1); direction < 0 {
