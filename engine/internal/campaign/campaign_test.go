@@ -236,7 +236,7 @@ func TestCampaign(t *testing.T) {
 	sum := eachSeed(t, func(c chance, seed uint64) (*plant, []scene) { return c.drawPlant(seed), scenes })
 	t.Logf("worst overshoot %.1f %%; %d of %d steps missed their settling time, the slowest taking %.0f %% of it; pulsing loads at most %.0f %% of a constant setpoint's energy",
 		100*sum.overshoot, sum.slowSteps, sum.steps, 100*sum.settling, 100*sum.pulsing)
-	if sum.slowSteps > 2+sum.steps/25 {
+	if sum.slowSteps > 1+sum.steps/100 {
 		t.Error("too many steps are slow")
 	}
 }

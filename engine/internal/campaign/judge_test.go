@@ -100,8 +100,8 @@ func (r *run) judge() {
 }
 
 func (r *run) mayRaise(source, name string) bool {
-	// A meter without any noise that shows a move before the battery's reading does looks still afterwards.
-	if source == "meter" && r.meter.noise == 0 && r.readingsLate() {
+	// A meter without any noise that shows a move before the inverter's reading does looks still afterwards.
+	if source == "meter" && r.meter.noise == 0 && (r.readingsLate() || slices.ContainsFunc(r.arrays, func(a *array) bool { return a.readingDelay > 0 })) {
 		return true
 	}
 	switch name {

@@ -70,7 +70,9 @@ func (r *run) taper() {
 // overdraw has an inverter draw more than it shows, from a battery whose voltage wavers.
 func (r *run) overdraw() {
 	side, sign := r.side()
-	s := r.runFirst(sign * 10 * kW)
+	s := r.runFirst(0)
+	r.wait(approachTime) // a limit may have closed in the scenes before
+	r.runFirst(sign * 10 * kW)
 	r.settle(0)
 	s.limits[side], s.overdraw = 50, r.between(0.15, 0.3)
 	s.voltageError = func() float64 { return []float64{0.1, -0.1}[r.now/(5*time.Second)%2] }

@@ -205,7 +205,7 @@ func (r *run) batteriesFirst() {
 	r.wantPV(0, func() float64 { return r.load() + r.exportLimit + 5*kW })
 	r.setLoad(r.available() + 10*kW)
 	r.wantPV(0, r.available)
-	if r.decision.Curtailing {
+	if !r.until(learningTime, func() bool { return !r.decision.Curtailing }) {
 		r.fail("site.curtailing is true")
 	}
 	r.dusk()

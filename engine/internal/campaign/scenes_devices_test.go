@@ -72,7 +72,16 @@ func (r *run) stuckReading() {
 		s.unknown = "battery_current"
 	}
 	r.setLoad(r.load() + 25*kW)
-	r.wantAlarm("a.reading_stuck", r.settlingTime()+2*stuckTime)
+	within := r.settlingTime() + 2*stuckTime
+	if s.reading == 0 && s.unknown != "" {
+		// One move could be chance, and the inverter asleep. If another storage takes over, no second move comes.
+		r.excuse("a.not_delivering", time.Hour)
+		if r.wait(2 * within); !r.alarmed("a.reading_stuck") && (len(r.storages) == 1 || !r.alarmed("a.not_delivering")) {
+			r.fail("no alarm names the reading")
+		}
+	} else {
+		r.wantAlarm("a.reading_stuck", within)
+	}
 	r.wait(r.settlingTime())
 	r.wantStill(2*time.Minute, 0.1*size)
 	if math.Abs(r.grid) > 0.15*r.load()+r.slack() {
@@ -80,7 +89,7 @@ func (r *run) stuckReading() {
 	}
 	r.mend()
 	r.settle(0)
-	r.excused["a.reading_stuck"] = r.now
+	r.excused["a.reading_stuck"], r.excused["a.not_delivering"] = r.now, r.now
 }
 
 func (r *run) silentInverter() {
@@ -167,7 +176,7 @@ func (r *run) ignoredRelease() {
 	r.excuse("a.not_following", 2*holdOffTime)
 	s.ignoresRelease = true
 	r.ask(asking("nothing", 0))
-	r.wantStopped(s, s.lag()+2*r.meter.lateness()+r.period()) // only the meter can tell that no load asks for this power
+	r.wantStopped(s, s.lag()+r.period()) // the release goes out in the next cycle
 	r.mend()
 	r.ask(asking("one", -15*kW))
 	r.wantCleared("a.not_following")

@@ -38,16 +38,25 @@ func (r *run) wrongMeter(alarm string) {
 	}
 	r.kept = nil // no limit at the grid can be kept by such a meter
 	r.setLoad(15 * kW)
-	r.wantAlarm(alarm, 5*time.Minute)
+	if r.meter.blind {
+		r.wanderingLoad()
+	}
+	r.wantAlarm(alarm, 4*time.Minute+6*r.loopDelay())
 	var running time.Duration
 	r.watch(time.Hour, func() {
 		if math.Abs(r.total()) > r.slack() {
 			running += r.tick
 		}
 	})
-	if running > 12*time.Minute {
+	if running > 8*time.Minute+10*r.loopDelay() {
 		r.fail("the batteries run for %v of an hour", running)
 	}
+}
+
+// wanderingLoad keeps the reading of a meter that cannot see the batteries on the move. That must not drive them to full power.
+func (r *run) wanderingLoad() {
+	r.load = func() float64 { return 8*kW + 2*kW*math.Sin(r.now.Seconds()/7) }
+	r.kept = []*promise{{name: "a part of the rating", delay: r.loopDelay, exceeded: func() bool { return r.total() > 0.9*size*float64(len(r.storages)) }}}
 }
 
 func (r *run) selfConsistentDriver() {

@@ -73,12 +73,13 @@ type response struct {
 func (r *run) stepTo(load float64, watch time.Duration, slack float64) (got response) {
 	start, step := r.now, load-r.load()
 	r.setLoad(load)
-	r.watch(watch, func() {
+	r.until(watch, func() bool {
 		if math.Abs(r.grid) > math.Abs(step)/20+slack {
 			got.settling = r.now - start
 		}
 		got.overshoot = max(got.overshoot, (-r.grid*math.Copysign(1, step)-slack)/math.Abs(step))
 		got.wrongWh += math.Abs(r.grid) * r.tick.Hours()
+		return r.now-start-got.settling > 3*time.Minute // later, a quiet meter may be tested
 	})
 	return got
 }
@@ -98,20 +99,15 @@ func (r *run) loadSteps() {
 		got := r.stepTo(load, 3*r.settlingTime()+30*time.Second, r.slack())
 		r.tally.overshoot = max(r.tally.overshoot, got.overshoot)
 		r.tally.settling = max(r.tally.settling, got.settling.Seconds()/r.settlingTime().Seconds())
-		// A meter that smooths its reading, or inverters that are read with different delays,
-		// can take more than one move to learn.
 		allowed := r.settlingTime()
 		if r.tally.steps++; got.settling > allowed {
 			r.tally.slowSteps++
 		}
+		// A meter that smooths its reading, or inverters that are read with different delays, can need a second move.
 		if r.meter.filter > 0 || len(r.storages) > 1 && r.readingsLate() {
-			allowed *= 3
+			allowed *= 2
 		}
-		overshoot := 0.1
-		if len(r.storages) > 1 && r.readingsLate() {
-			overshoot *= 2
-		}
-		if got.overshoot > overshoot || got.settling > allowed {
+		if got.overshoot > 0.1 || got.settling > allowed {
 			r.fail("a step overshoots by %.0f %%, and settles in %v of %v", 100*got.overshoot, got.settling, allowed)
 		}
 	}
@@ -231,7 +227,12 @@ func (r *run) pulsingLoad() {
 	constant := min(low+duty*(high-low), low+r.exportLimit)
 	reference := float64(periods) * (on.Seconds()*(high-constant) + off.Seconds()*(constant-low))
 	share := (exchanged - r.slack()*float64(periods)*(on+off).Seconds()) / reference
-	if r.tally.pulsing = max(r.tally.pulsing, share); share > 1.1 {
+	// A meter that takes a third of a phase to show it cannot tell exactly which of the two lasts longer.
+	allowed := 1.0
+	if min(on, off) < 3*r.meter.lateness() {
+		allowed = 1.1
+	}
+	if r.tally.pulsing = max(r.tally.pulsing, share); share > allowed {
 		r.fail("the site exchanges %.0f %% of what a constant setpoint would", 100*share)
 	}
 	r.setLoad(low)
