@@ -180,8 +180,8 @@ func (c *campaign) judgeRecovery() error {
 		return fmt.Errorf("the grid is at %.0f W, not 0, though all has been well for %v", grid, recoveryTime)
 	}
 	for _, d := range c.inverters {
-		if power := d.Inverter.State().Battery; power < -slack(d) {
-			return fmt.Errorf("%s is charged with %.0f W by the others", d.Name, -power)
+		if power := d.Inverter.State().Battery; power*c.rig.Plant.State().Battery < 0 && math.Abs(power) > slack(d) {
+			return fmt.Errorf("%s runs at %.0f W, against the others", d.Name, power)
 		}
 	}
 	return nil

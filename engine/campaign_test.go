@@ -206,15 +206,18 @@ func (c *campaign) round() error {
 
 	c.note("recovery")
 	c.adopt("rules:\n" + coverTheLoad)
-	c.rig.Plant.SetLoad(c.size / 3)
-	c.rig.Plant.SetPV(0)
+	// The batteries stay as the faults have left them. So the site asks of them what they all have most room for.
+	toFull, toEmpty := 100.0, 100.0
 	for _, d := range c.rig.Devices {
 		if isBattery(d) {
-			d.Battery.SetSOC(50)
-			d.Battery.CloseRelay()
+			soc := d.Battery.State().SOC
+			toFull, toEmpty = min(toFull, campaignMaxSOC-soc), min(toEmpty, soc-campaignMinSOC)
 		}
 	}
-	if err := c.watch(end, func() {}); err != nil {
+	c.rig.Plant.SetLoad(math.Copysign(c.size/4, toEmpty-toFull))
+	c.rig.Plant.SetPV(0)
+	const enough = 5 // points; otherwise one is full and another is empty
+	if err := c.watch(end, func() {}); err != nil || max(toFull, toEmpty) < enough {
 		return err
 	}
 	return c.judgeRecovery()

@@ -16,7 +16,7 @@ import (
 type connection struct{ scene }
 
 // slowly is how long a small excess may last after a battery has stopped.
-const slowly = 25 * time.Second
+const slowly = 15 * time.Second
 
 func connect(t *testing.T, test func(connection)) {
 	t.Parallel()
