@@ -27,7 +27,7 @@ func Check(s *site.Site) (warnings []string, err error) {
 			warnings = append(warnings, strings.Split(err.Error(), "\n")...)
 		}
 	}
-	warnings = inventory.Leftovers(s)
+	warnings = inventory.Warnings(s)
 	for _, receiver := range config.Of(s).Notify {
 		if err := notify.Check(receiver); err != nil {
 			warn(fmt.Errorf("notify: %s: %w", notify.Describe(receiver), err))

@@ -110,7 +110,7 @@ func (d *Daemon) alarm(name string) func(error) {
 }
 
 func (d *Daemon) logWarnings() {
-	for _, warning := range slices.Concat(d.engine.Policies().Warnings, inventory.Leftovers(d.engine.Site())) {
+	for _, warning := range slices.Concat(d.engine.Policies().Warnings, inventory.Warnings(d.engine.Site())) {
 		d.log.Warn(warning)
 	}
 }

@@ -69,11 +69,24 @@ func fileOf(path string) string {
 	return path
 }
 
-// Leftovers warns of each separate binary that a site would use in place of a
+// Warnings tells where a site may run other plugins than its owner expects.
+func Warnings(s *site.Site) []string {
+	warnings := leftovers(s)
+	if s.PluginDir == "" {
+		return warnings
+	}
+	// Without the folder, a built-in plugin silently replaces the owner's build of it.
+	if _, err := os.ReadDir(s.PluginDir); err != nil {
+		warnings = append(warnings, fmt.Sprintf("plugin_dir: %v; no plugin is taken from there, so correct the path or remove the key", err))
+	}
+	return warnings
+}
+
+// leftovers warns of each separate binary that a site would use in place of a
 // built-in plugin of another version. An upgrade that copied only ems leaves such
 // binaries behind, and the site would miss the upgrade's corrections. A binary that
 // is pinned or in plugin_dir is there on purpose.
-func Leftovers(s *site.Site) (warnings []string) {
+func leftovers(s *site.Site) (warnings []string) {
 	chosen, _ := filepath.Abs(s.PluginDir)
 	first := map[string]string{}
 	for _, binary := range client.Installed(s.PluginDir) {
@@ -86,6 +99,9 @@ func Leftovers(s *site.Site) (warnings []string) {
 			!slices.ContainsFunc(s.Plugged(), func(d *site.Device) bool { return d.Plugin == name }) {
 			continue
 		}
+		if sameContent(used, binary.Path) { // copying an install often turns its links into files
+			continue
+		}
 		// Two builds without a name may differ.
 		if other := cmp.Or(versionOf(used), "unknown"); other != version.String() || other == version.Unnamed {
 			warnings = append(warnings, fmt.Sprintf("%s (version %s) is used instead of the %s plugin that is built into ems; "+
@@ -93,6 +109,12 @@ func Leftovers(s *site.Site) (warnings []string) {
 		}
 	}
 	return warnings
+}
+
+func sameContent(a, b string) bool {
+	first, errA := client.Checksum(a)
+	second, errB := client.Checksum(b)
+	return errA == nil && errB == nil && first == second
 }
 
 // stamped finds a version that was given to the linker, as `make build` does.
