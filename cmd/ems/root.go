@@ -29,7 +29,7 @@ func newRootCommand() *cobra.Command {
 	}
 	group("Start", newDemoCommand(), newInitCommand(), scan.NewCommand("ems scan"), newCheckCommand(), newDoctorCommand(), newRunCommand())
 	group("Watch", newStatusCommand(), newWhyCommand(), newReadCommand(), newPointsCommand(), newReportCommand(), newExportCommand(), newTokenCommand(), newNotifyCommand())
-	group("Step in", newStopCommand(), newResumeCommand(), newAckCommand(), newSetCommand(), newCallCommand(), newParamCommand(), newSettingsCommand(), newFleetCommand(), newBackupCommand(), newRestoreCommand())
+	group("Operate", newStopCommand(), newResumeCommand(), newAckCommand(), newSetCommand(), newCallCommand(), newParamCommand(), newSettingsCommand(), newFleetCommand(), newBackupCommand(), newRestoreCommand())
 	group("Develop", newPoliciesCommand(), newTestCommand(), newBacktestCommand(), simulate.NewCommand("ems sim"), newPluginCommand())
 	root.AddCommand(newVersionCommand())
 	explainMisuse(root)

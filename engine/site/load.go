@@ -65,6 +65,10 @@ func Load(path string, describe func(plugin string, cfg sdk.Config) (sdk.Catalog
 // Deprecated: it takes a type that other programs cannot make. Use [Load].
 func FromYAML(path string, root *yamlfile.Node, describe func(plugin string, cfg sdk.Config) (sdk.Catalog, error)) *Site {
 	l := &loader{site: newSite(path), describe: describe}
+	if root.Get("devices") == nil && (root.Get("rules") != nil || root.Get("cases") != nil) {
+		root.Fail("this is a policy or a test, not a site file; give the site file that lists the policy, or run the test with `ems test`")
+		root = nil // each of its keys would be another error
+	}
 	var keys []string
 	for _, section := range sections {
 		keys = append(keys, section.key)

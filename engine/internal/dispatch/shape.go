@@ -65,7 +65,7 @@ func (r *Round) shape() {
 		case math.Abs(u.shaped-from) < u.Deadband && !overdue:
 			u.shaped, u.HeldBy = from, "the deadband"
 		case r.tooSoon(u):
-			u.shaped, u.HeldBy = from, "the least interval between writes"
+			u.shaped, u.HeldBy = from, "the minimum time between writes"
 		}
 		if ramped, _ := free.Clamp(r.ramp(u, from)); math.Abs(ramped) < math.Abs(u.shaped) {
 			u.shaped, u.LimitedBy = ramped, "the ramp"

@@ -106,7 +106,7 @@ func reasonRows(c engine.Command, shadow bool) [][]string {
 	}
 	add("taken over for", c.TakenOverFor)
 	add("limited by", c.LimitedBy)
-	add("unchanged for", c.HeldBy)
+	add("held by", c.HeldBy)
 	if label := map[bool]string{false: "sent", true: "would send"}[shadow]; c.Unlimited {
 		add(label, "no limit")
 	} else if c.Sent.Known() {

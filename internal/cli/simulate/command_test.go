@@ -58,7 +58,7 @@ func TestALaterRunKeepsEdits(t *testing.T) {
 func TestAnotherSiteIsLeftAlone(t *testing.T) {
 	workshop, _ := run(t)
 	for content, want := range map[string]string{
-		"devices:\n  bms1: {plugin: pylontech, link: \"tcp://192.0.2.11\"}\n": "was not written by ems-sim",
+		"devices:\n  bms1: {plugin: pylontech, link: \"tcp://192.0.2.11\"}\n": "was not written by the simulator",
 		workshop: "has no entry like bms1",
 	} {
 		path := save(t, content)

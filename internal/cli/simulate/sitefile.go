@@ -54,7 +54,7 @@ var linkLine = regexp.MustCompile(`(?m)^([ \t]+(\w+):\s*\{[^{}]*\blink:\s*)"[^"]
 func relink(old []byte, r *rig.Rig) (string, error) {
 	content, err := text.Decode(old)
 	if err != nil || !strings.Contains(content, mark) {
-		return "", errors.New("exists and was not written by ems-sim")
+		return "", errors.New("exists and was not written by the simulator")
 	}
 	linked := map[string]bool{}
 	content = linkLine.ReplaceAllStringFunc(content, func(entry string) string {
