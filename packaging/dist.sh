@@ -27,6 +27,7 @@ cp packaging/ems.service $stage/
 cp -r docs $stage/
 cp --parents plugins/*/*.md plugins/*/example.yaml plugins/modbus/relay.csv policies/*.yaml policies/testdata/* $stage/
 cp --parents -r examples/{README.md,alpha-home,jda-pylontech,uz-battery,control-room,backtest,fleet,cookbook,commercial} $stage/
+cp --parents examples/plugin-python/{README.md,relay.py} sdk/proto/*.proto $stage/
 
 for arch in $ARCHES; do
 	case $arch in

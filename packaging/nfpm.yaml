@@ -22,6 +22,8 @@ contents:
   # Not under /usr/share/doc, which small systems leave out.
   - {src: dist/stage/examples, dst: /usr/share/ems/examples, type: tree}
   - {src: ../../ems/examples, dst: /usr/share/doc/ems/examples, type: symlink}
+  - {src: dist/stage/sdk, dst: /usr/share/ems/sdk, type: tree}
+  - {src: ../../ems/sdk, dst: /usr/share/doc/ems/sdk, type: symlink}
   - {src: dist/stage/docs, dst: /usr/share/doc/ems/docs, type: tree}
   - {src: dist/stage/plugins, dst: /usr/share/doc/ems/plugins, type: tree}
   - {src: dist/stage/policies, dst: /usr/share/doc/ems/policies, type: tree}
