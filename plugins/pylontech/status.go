@@ -50,7 +50,7 @@ var words = [...]word{
 	{point: "alarm_word_2", names: map[int]string{ // appendix I-4
 		0: "cell_voltage_imbalance", 1: "cell_temperature_imbalance", 2: "pile_communication_lost", 3: "pile_disconnected",
 	}},
-	{point: "error_word_1", bans: noPower, names: map[int]string{ // appendix IV
+	{point: "error_word_1", bans: noPower, names: map[int]string{ // appendix IV; the English name of bit 14 is cut off, so it follows the Chinese one
 		0: "voltage_sensor_error", 1: "temperature_sensor_error", 2: "internal_communication_error", 3: "input_overvoltage_error",
 		4: "input_reversed_error", 5: "relay_error", 6: "battery_damaged", 7: "shutdown_circuit_error",
 		8: "monitor_chip_error", 9: "bms_bus_error", 10: "self_test_voltage_error", 11: "safety_function_error",
