@@ -30,6 +30,7 @@ contents:
   - {dst: /etc/ems, type: dir}
 
 scripts:
+  preinstall: packaging/preinst
   postinstall: packaging/postinst
   preremove: packaging/prerm
   postremove: packaging/postrm
