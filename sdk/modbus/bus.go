@@ -155,6 +155,9 @@ func (b *bus) open(ctx context.Context, l Link) (stream, error) {
 		}
 	}
 	conn, err := dial(ctx)
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		err = op.Err // without the address, which is named below
+	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot connect to %s: %w; check the address, the cable, and that no other client holds the device's only connection", l.Address, err)
 	}

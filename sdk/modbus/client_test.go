@@ -9,6 +9,7 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -71,6 +72,16 @@ func TestRequestsThatCannotBeFramedAreRefused(t *testing.T) {
 		if err == nil || len(bank.Requests()) > 0 {
 			t.Errorf("request %d gives %v, and the device saw %v", i, err, bank.Requests())
 		}
+	}
+}
+
+func TestAFailureToConnectNamesTheAddressOnce(t *testing.T) {
+	dial := func(context.Context) (io.ReadWriteCloser, error) {
+		return nil, &net.OpError{Op: "dial", Net: "tcp", Addr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 502}, Err: syscall.ECONNREFUSED}
+	}
+	err := open(t, sdk.Config{Link: "tcp://127.0.0.1:502", Dial: dial}, patient).WriteRegister(t.Context(), 0, 1)
+	if !errors.Is(err, syscall.ECONNREFUSED) || strings.Count(err.Error(), "127.0.0.1") != 1 {
+		t.Error(err)
 	}
 }
 

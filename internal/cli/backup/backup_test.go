@@ -99,6 +99,17 @@ func TestRestoreOnANewMachine(t *testing.T) {
 	}
 }
 
+func TestRestoreSpeaksOfReplacedFilesOnlyIfThereAreAny(t *testing.T) {
+	used, archive := saved(t)
+	for f, want := range map[folder]bool{used: true, folder(t.TempDir()): false} {
+		var out strings.Builder
+		check(t, Restore(t.Context(), f.path("site/site.yaml"), archive, &out, func(string) error { return nil }))
+		if strings.Contains(out.String(), "replaced file") != want {
+			t.Error(out.String())
+		}
+	}
+}
+
 func TestRestoreKeepsAStopAndWhatItReplaces(t *testing.T) {
 	f, archive := saved(t)
 	f.act(t, "after the backup")

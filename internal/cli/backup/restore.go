@@ -95,7 +95,11 @@ func Restore(ctx context.Context, sitePath, path string, out io.Writer, confirm 
 	if err := r.placeData(data); err != nil {
 		return fmt.Errorf("%w; the restore is incomplete, so run it again", err)
 	}
-	fmt.Fprintf(out, "Restored. Each replaced file is kept, with %q in its name.\n", r.aside)
+	if r.keptAside(targets) {
+		fmt.Fprintf(out, "Restored. Each replaced file is kept, with %q in its name.\n", r.aside)
+	} else {
+		fmt.Fprintln(out, "Restored.")
+	}
 	return nil
 }
 
@@ -103,8 +107,13 @@ func Restore(ctx context.Context, sitePath, path string, out io.Writer, confirm 
 func (r *restoration) nameAside(targets []string) {
 	for at, taken := time.Now(), true; taken; at = at.Add(time.Second) {
 		r.aside = asideMark + at.UTC().Format("20060102T150405")
-		taken = exists(filepath.Join(r.site.DataDir, r.aside)) || slices.ContainsFunc(targets, func(path string) bool { return exists(followed(path) + "." + r.aside) })
+		taken = r.keptAside(targets)
 	}
+}
+
+// keptAside reports whether anything is kept under this restore's name.
+func (r *restoration) keptAside(targets []string) bool {
+	return exists(filepath.Join(r.site.DataDir, r.aside)) || slices.ContainsFunc(targets, func(path string) bool { return exists(followed(path) + "." + r.aside) })
 }
 
 // followed returns where a path leads, or the path if it leads nowhere.

@@ -140,5 +140,8 @@ func explain(err error, endpoint site.Endpoint) error {
 	case errors.Is(err, packets.ErrorNetworkError):
 		return fmt.Errorf("%w; if that port uses TLS, write tls://", err)
 	}
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
+		return op.Err // without the address, which the caller names
+	}
 	return err
 }
