@@ -45,9 +45,16 @@ var defaultSeverities = map[string]Severity{
 	"not_following":   Critical,
 	"operator_file":   Critical,
 
-	"meter_late":   Info,
-	"mqtt_records": Info,
-	"reading_late": Info,
+	"installer_limit": Info,
+	"meter_late":      Info,
+	"mqtt_records":    Info,
+	"reading_late":    Info,
+}
+
+// deviceAlarmMessages explains alarms of plugins, which report only a name.
+var deviceAlarmMessages = map[string]string{
+	"installer_limit": "the inverter has a power limit that ems takes for the installer's, and does not raise. If that is wrong, " +
+		"remove the inverter from `curtail` and reload, lift the limit in the inverter, and list it again",
 }
 
 // DefaultSeverity returns the severity of an alarm that is raised without one.

@@ -176,7 +176,7 @@ func (e *Engine) appendAlarms(alarms []Alarm, snap *site.Snapshot) []Alarm {
 			severity = Critical // the device does not say which of its alarms is the fault
 		}
 		for _, name := range names {
-			if alarm := (Alarm{Source: d.Name, Name: name, Severity: severity}); !slices.ContainsFunc(alarms, alarm.same) {
+			if alarm := (Alarm{Source: d.Name, Name: name, Message: deviceAlarmMessages[name], Severity: severity}); !slices.ContainsFunc(alarms, alarm.same) {
 				alarms = append(alarms, alarm)
 			}
 		}

@@ -298,6 +298,9 @@ func (r *runner) withOwnAlarms(alarms Value, given bool) (Value, bool) {
 	own := slices.Clone(r.plausibility.alarms)
 	for _, c := range r.controls {
 		own = append(own, c.readback.Alarms()...)
+		if r.heldDown(c) {
+			own = append(own, curtail.InstallerLimit)
+		}
 	}
 	if r.config.Memory.failing() {
 		own = append(own, "memory_not_saved")

@@ -4,10 +4,32 @@ import (
 	"context"
 	"math"
 	"strconv"
+
+	"example.com/ems/sdk/internal/curtail"
 )
 
 // lowestKey is where Memory notes that a production_limit under the fallback may stand.
 const lowestKey = "sdk.lowest." + productionLimit
+
+// writtenKey is where Memory notes each production_limit that was ever written to a plain control.
+const writtenKey = "sdk.written." + productionLimit
+
+func (r *runner) writtenLimits() curtail.Written {
+	return curtail.Written{Notes: r.config.Memory, Key: writtenKey}
+}
+
+// limitBand gives bands that are 4 % apart, since a plain control need not state a rated power.
+func limitBand(limit Value) float64 {
+	watts, _ := limit.Number()
+	return 25 * math.Log(max(watts, 1))
+}
+
+// noteWritten takes a limit of ours, as it was written or as the device shows it.
+func (r *runner) noteWritten(point string, limit Value) {
+	if point == productionLimit && r.curtail.Listed {
+		r.writtenLimits().Add(limitBand(limit))
+	}
+}
 
 // fallbackOrder never raises a production_limit: a generator or the grid operator may be its cause.
 func (c *control) fallbackOrder() setpoint {
@@ -56,6 +78,15 @@ func (r *runner) admitted(o setpoint, t takeover) Value {
 		return t.Before
 	}
 	return o.value
+}
+
+// heldDown reports whether the limit that was found keeps a plain production_limit under what is asked.
+func (r *runner) heldDown(c *control) bool {
+	if c.sent.point != productionLimit {
+		return false
+	}
+	t, _ := r.takeover(productionLimit)
+	return r.admitted(c.sent, t) != c.sent.value
 }
 
 // adoptLeftLimit looks for a limit that was set while no plugin ran.

@@ -85,6 +85,7 @@ func (r *runner) takeOver(ctx context.Context, device Device, o setpoint) error 
 	t.Left = Value{}
 	r.noteTakeover(o.point, t)
 	err := r.write(ctx, writeTimeout, device, Command{Point: o.point, Value: o.value})
+	r.noteWritten(o.point, o.value)
 	if t.Left = o.value; err == nil && o.unattended {
 		r.noteTakeover(o.point, t)
 	}
@@ -102,7 +103,7 @@ func (r *runner) keep(ctx context.Context, device Device, c *control, o setpoint
 	if err != nil || !v.Known() {
 		return err
 	}
-	if c.shown.Known() {
+	if c.shown.Known() && !r.writtenLimits().Has(limitBand(v)) {
 		r.adoptLimit(o.point, v, c.shown)
 	}
 	t, _ := r.takeover(o.point)
@@ -110,6 +111,7 @@ func (r *runner) keep(ctx context.Context, device Device, c *control, o setpoint
 	matches := r.points.find(o.point).shows(v, o.value)
 	if matches && c.readback.settled(at) {
 		c.shown = o.value
+		r.noteWritten(o.point, v)
 	}
 	if !c.readback.Rewrite(matches, at) {
 		return nil

@@ -141,7 +141,7 @@ func (s *registerSet) foundNumber(r *register) float64 { return decode(r.field.k
 
 // noteScale comes before each write, since the device may change its scale factor before the release.
 func (s *registerSet) noteScale(percent *register) {
-	if s.dispatcher.Found(&percent.Register) == nil {
+	if s.dispatcher.Found(&percent.Register) == nil || s.notedScale() == 0 {
 		s.memory.Set(s.scaleKey, strconv.Itoa(int(s.full)))
 	}
 }

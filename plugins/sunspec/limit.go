@@ -96,6 +96,7 @@ func newLimiter(d *device, v *view) (*limiter, error) {
 		percent: newRegister(b, m.percent, renew), enable: newRegister(b, m.enable, renew), timer: newRegister(b, m.timer, renew),
 	}
 	l.percent.Volatile = v.maker.limitUnreadable
+	l.percent.Percent = func(words []uint16) float64 { return 100 * decode(l.percent.field.kind, words) / l.full }
 	if v.maker.staysEnabled {
 		l.enable.Renew, l.enable.Flash = 0, true
 	}
@@ -130,7 +131,7 @@ func (l *limiter) installers(shown func(*dispatch.Register) []uint16) []dispatch
 		return nil
 	case timer > 0 && timer != l.seconds:
 		return nil // another controller's
-	case l.notedScale() != l.full:
+	case l.notedScale() > 0 && l.notedScale() != l.full:
 		return nil // ours, at a new scale factor
 	case l.model.revertsToLimit(l.block) && percent == number(l.thenPercent) && timer > 0:
 		return nil // our fallback, after the timer

@@ -7,6 +7,8 @@ import (
 
 	"example.com/ems/plugins/sunspec"
 	"example.com/ems/sdk/drivertest"
+	"example.com/ems/sdk/modbus"
+	"example.com/ems/sdk/modbus/modbustest"
 )
 
 func TestALimitThatChangesAfterTheTakeover(t *testing.T) {
@@ -40,6 +42,74 @@ func TestALimitThatChangesAfterTheTakeover(t *testing.T) {
 				time.Sleep(10 * time.Second)
 				must(t, bench.Hold(points{"production_limit": 10_000}))
 				d.holds(t, id, c.after)
+			})
+		})
+	}
+}
+
+func TestAnEarlierLimitOfOursIsNotTheInstallers(t *testing.T) {
+	for name, then := range map[string]func(*drivertest.Bench) error{
+		"under a later limit": func(*drivertest.Bench) error { return nil },
+		"in the next process": func(b *drivertest.Bench) error {
+			b.Stop()
+			b.Restart()
+			return b.Hold(points{"production_limit": 8000})
+		},
+		"once the limit has ended": func(b *drivertest.Bench) error { return b.Hold(points{"production_limit": 10_000}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				d := newDevice(40000, common("Other", "PV"), inverter(1000), settings, controls)
+				bench := startWithFallback(t, d)
+				for _, watts := range []float64{4321, 5500, 8000} {
+					must(t, bench.Hold(points{"production_limit": watts}))
+					time.Sleep(10 * time.Second)
+				}
+				must(t, then(bench))
+				time.Sleep(10 * time.Second)
+				d.put(123, at{5: 4321, 7: 0, 9: 1})
+				time.Sleep(10 * time.Second)
+				must(t, bench.Hold(points{"production_limit": 9000}))
+				d.holds(t, 123, at{5: 9000, 9: 1})
+				time.Sleep(2 * time.Minute)
+				bench.Expect(points{"alarms": []string{}})
+				must(t, bench.Hold(points{"production_limit": 10_000}))
+				d.holds(t, 123, at{9: 0})
+			})
+		})
+	}
+}
+
+func TestAnInverterThatKeepsWholePercents(t *testing.T) {
+	for name, up := range map[string]uint16{"rounded down": 0, "rounded up": 99} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				d := newDevice(40000, common("Other", "PV"), inverter(1000), settings, controls)
+				d.behave(func(modbustest.Request) error {
+					d.put(123, at{5: int((d.Get(modbus.Holding, d.address[123]+5, 1)[0] + up) / 100 * 100)})
+					return nil
+				})
+				bench := drivertest.Start(t, drivertest.Setup{
+					Driver: sunspec.Driver{}, Config: d.config(options{"family": "pv"}), FallbackValues: points{"production_limit": 1055},
+				})
+				for range 2 { // the rounded fallback is not the installer's
+					must(t, bench.Hold(points{"production_limit": 6049}))
+					time.Sleep(time.Minute)
+					d.holds(t, 123, at{5: int(6049+up) / 100 * 100})
+					bench.Expect(points{"alarms": []string{}})
+					bench.Stop()
+					bench.Restart()
+				}
+				must(t, bench.Poll())
+				bench.Stop()
+				d.put(123, at{5: 2000})
+				bench.Restart()
+				must(t, bench.Hold(points{"production_limit": 9500}))
+				d.holds(t, 123, at{5: 2000, 9: 1})
+				bench.Await(points{"alarms": []string{"installer_limit"}})
+
+				d.put(123, at{9: 0})
+				bench.Await(points{"alarms": []string{}})
 			})
 		})
 	}

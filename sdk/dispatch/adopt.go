@@ -9,20 +9,39 @@ import (
 	"example.com/ems/sdk/internal/curtail"
 )
 
-// leftKey, and a register's name, is where Memory keeps the words of a fallback while they stand.
-// Other words are not noted, since they change every few seconds.
-const leftKey = "left."
+const (
+	// leftKey, and a register's name, is where Memory keeps the words of a fallback while they stand.
+	// Other words are not noted, since they change every few seconds.
+	leftKey = "left."
+	// writtenKey, and a register's name, is where Memory keeps the whole percents that were ever written.
+	writtenKey = "written."
+)
+
+// A limitFinder returns the steps of the limit that the given words put in force, if any.
+type limitFinder = func(shown func(*Register) []uint16) []Step
 
 // Adopt is for production_limit, which must never raise an installer's limit. Call it before each
-// Hold and Release. If someone else has changed the limit's register since the takeover, it calls
-// found, which can look up the words of each register. The steps that found returns replace what
-// was found at the takeover. It returns none if the words are no limit in force.
+// Hold and Release. It calls found, which can look up the words of each register, to learn whether
+// they are a limit in force. If so, found returns the steps of that limit, and otherwise none.
 //
-// A change made while no plugin ran is seen only if the last plugin left its fallback.
+// If someone else has changed the limit since the takeover, those steps replace what was found then.
+// A limit that was ever written here is not someone else's, unless it came while no plugin ran.
+// Such a change is seen only if the last plugin left its fallback.
+//
+// Under `curtail`, [Dispatcher.Alarms] reports an installer's limit.
 func (d *Dispatcher) Adopt(ctx context.Context, limit *Register, found func(shown func(*Register) []uint16) []Step) {
-	if d.limit = limit; !limit.comparable() || d.Found(limit) == nil || !d.replaced(ctx, limit) {
+	if d.limit = limit; !limit.comparable() {
 		return
 	}
+	if d.Found(limit) != nil && d.replaced(ctx, limit) {
+		d.adoptShown(ctx, found)
+	}
+	if curtail.Of(ctx).Listed {
+		d.watchOriginal(ctx, found)
+	}
+}
+
+func (d *Dispatcher) adoptShown(ctx context.Context, found limitFinder) {
 	// A restart of the device changes the limit too, and only the other registers show that it is off.
 	if d.look(ctx, (*Register).comparable) != nil {
 		return
@@ -40,10 +59,56 @@ func (d *Dispatcher) Adopt(ctx context.Context, limit *Register, found func(show
 	}
 }
 
+// watchOriginal follows what the device holds without this Dispatcher. If a device that
+// was handed back returns to a limit of ours, it is noted as still to be handed back.
+func (d *Dispatcher) watchOriginal(ctx context.Context, found limitFinder) {
+	handedBack := d.Found(d.limit) == nil
+	if handedBack && d.look(ctx, func(r *Register) bool { return r.Restore && time.Since(r.shownAt) >= d.config.ReadEvery }) != nil {
+		return
+	}
+	original := map[*Register][]uint16{}
+	for _, r := range d.config.Registers {
+		if original[r] = d.Found(r); original[r] == nil {
+			original[r] = d.Holds(r)
+		}
+	}
+	words := original[d.limit]
+	inForce := words != nil && len(found(func(r *Register) []uint16 { return original[r] })) > 0
+	if handedBack && inForce && d.original != nil && d.wasOurs(words) {
+		d.noteFound(d.original)
+		return
+	}
+	// A device that is starting may show anything, so a reading without a limit is never restored.
+	if inForce || !handedBack {
+		d.original = original
+	}
+	if d.capped.Store(inForce); inForce {
+		d.installers = words
+	}
+}
+
+// wasOurs excepts the installer's last limit, which a device may hide while it starts.
+func (d *Dispatcher) wasOurs(words []uint16) bool {
+	return d.written().Has(d.limit.percent(words)) && !slices.Equal(words, d.installers)
+}
+
+func (d *Dispatcher) written() curtail.Written {
+	return curtail.Written{Notes: d.config.Memory, Key: writtenKey + d.limit.Name}
+}
+
+// noteWritten comes after the write, which must not wait for a disk.
+func (d *Dispatcher) noteWritten(steps []Step) {
+	for _, s := range steps {
+		if s.Register == d.limit && d.limit.comparable() {
+			d.written().Add(d.limit.percent(s.Words))
+		}
+	}
+}
+
 // replaced reports whether the limit's register has shown words that are not ours.
 func (d *Dispatcher) replaced(ctx context.Context, limit *Register) bool {
-	left, noted := d.config.Memory.Get(leftKey + limit.Name)
-	inherited := noted && !d.leftSeen
+	left := d.notedWords(leftKey, limit)
+	inherited := left != nil && !d.leftSeen
 	if inherited || sdk.PriorityOf(ctx) != sdk.Safety {
 		// If it cannot be read, the limit must go out all the same.
 		_ = d.look(ctx, func(r *Register) bool { return r == limit && time.Since(r.shownAt) >= d.config.ReadEvery })
@@ -51,12 +116,14 @@ func (d *Dispatcher) replaced(ctx context.Context, limit *Register) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if inherited && limit.shown != nil {
-		if d.leftSeen = true; format(limit.shown) != left {
+		if d.leftSeen = true; !limit.shows(left) {
+			// A stop is how an installer sets any limit, even one that was ours before.
 			limit.foreign = limit.shown
+			return true
 		}
 	}
-	if slices.Equal(limit.foreign, limit.wroteBefore) {
-		limit.foreign = nil // a gateway's cache, or a device that lost the last write
+	if limit.foreign != nil && d.wasOurs(limit.foreign) {
+		limit.foreign = nil // a gateway's cache, or a device that is back with a limit that it had saved
 	}
 	return limit.foreign != nil
 }
@@ -69,14 +136,14 @@ func (d *Dispatcher) missedRenewal(at time.Time) bool {
 }
 
 // noteLeft notes a fallback once the device shows it, and may wait for that. One that the device
-// has rounded is not noted, or the next process would take it for someone else's.
+// does not take is not noted, or the next process would take it for someone else's.
 func (d *Dispatcher) noteLeft(ctx context.Context, wait bool) {
 	i := slices.IndexFunc(d.held, func(s Step) bool { return s.Register == d.limit })
 	if i < 0 || !curtail.Of(ctx).Unattended || !d.limit.comparable() {
 		return
 	}
 	s := d.held[i]
-	applied := func(shown []uint16) bool { return startsWith(shown, s.Words) }
+	applied := func(shown []uint16) bool { return d.limit.standsFor(shown, s.Words) }
 	shows := func() bool {
 		d.mu.Lock()
 		defer d.mu.Unlock()

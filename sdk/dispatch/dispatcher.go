@@ -22,9 +22,11 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/ems/sdk"
+	"example.com/ems/sdk/internal/curtail"
 	"example.com/ems/sdk/internal/wire"
 	"example.com/ems/sdk/modbus"
 )
@@ -107,6 +109,10 @@ type Dispatcher struct {
 	limit    *Register // that Adopt watches
 	leftSeen bool      // Adopt has compared it with what an earlier process left
 
+	original   map[*Register][]uint16 // what was last found at a takeover, or seen as an installer's limit
+	capped     atomic.Bool            // an installer's limit stands
+	installers []uint16               // the last such limit
+
 	mu         sync.Mutex // guards the rest, and the state of each register
 	island     island
 	notApplied bool
@@ -133,6 +139,7 @@ func (d *Dispatcher) Hold(ctx context.Context, cmd sdk.Command, s Setpoint) erro
 	var err error
 	if isNew || lost || urgent {
 		err = d.put(ctx, s.Steps)
+		d.noteWritten(s.Steps)
 	} else if due := d.due(); len(due) > 0 {
 		err = d.writeAll(ctx, due)
 	}
@@ -196,8 +203,15 @@ func (d *Dispatcher) conclude(err error) {
 }
 
 // Alarms returns "write_not_applied" or "setpoint_overwritten", as [sdk.Readback]
-// does. Add them to each sample with [sdk.Sample.Raise].
+// does, and "installer_limit". Add them to each sample with [sdk.Sample.Raise].
 func (d *Dispatcher) Alarms() []string {
+	if d.capped.Load() {
+		return append(d.writeAlarms(), curtail.InstallerLimit)
+	}
+	return d.writeAlarms()
+}
+
+func (d *Dispatcher) writeAlarms() []string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.notApplied {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -44,6 +45,10 @@ type Register struct {
 	WriteOnly bool
 	// Volatile says that it does not show what was written, as a timer that counts down.
 	Volatile bool
+
+	// Percent, for a production_limit, returns its words in % of the rated power, or NaN. The device
+	// may then round them to a whole percent. Leave it nil if the register has no finer steps.
+	Percent func(words []uint16) float64
 
 	registerState
 }
@@ -98,6 +103,27 @@ func startsWith(words, step []uint16) bool {
 	return words != nil && len(words) >= len(step) && slices.Equal(words[:len(step)], step)
 }
 
+// percent falls back on the register's own steps.
+func (r *Register) percent(words []uint16) float64 {
+	if r.Percent == nil {
+		return float64(words[len(words)-1])
+	}
+	return math.Round(r.Percent(words)*1e4) / 1e4 // so that a whole percent is exactly whole
+}
+
+// standsFor reports whether a reading is of the written words, as they are or rounded.
+func (r *Register) standsFor(shown, written []uint16) bool {
+	if startsWith(shown, written) {
+		return true
+	} else if r.Percent == nil || len(shown) != r.size() || len(written) != r.size() {
+		return false
+	}
+	got, want := r.percent(shown), r.percent(written)
+	return got == math.Floor(want) || got == math.Ceil(want)
+}
+
+func (r *Register) shows(written []uint16) bool { return r.standsFor(r.shown, written) }
+
 // Observe takes a register's words from a poll that began at the given time; nil
 // if the device did not give them. It saves the Dispatcher a request of its own.
 func (d *Dispatcher) Observe(at time.Time, r *Register, words []uint16) {
@@ -113,7 +139,7 @@ func (d *Dispatcher) Observe(at time.Time, r *Register, words []uint16) {
 	}
 	switch {
 	case r.wrote == nil, words == nil, r.Volatile:
-	case startsWith(r.shown, r.wrote):
+	case r.shows(r.wrote):
 		r.confirmed, r.taken, r.watched = true, false, true
 	case settled:
 		if r.watched && !d.missedRenewal(at) {
@@ -230,8 +256,8 @@ func (d *Dispatcher) lost() bool {
 			at = r.shownAt
 		}
 		switch {
-		case startsWith(r.shown, s.Words):
-		case r.wroteBefore != nil && startsWith(r.shown, r.wroteBefore) && r.shownAt.Sub(r.changedAt) < d.config.Settle:
+		case r.shows(s.Words):
+		case r.wroteBefore != nil && r.shows(r.wroteBefore) && r.shownAt.Sub(r.changedAt) < d.config.Settle:
 			behind = true // while a regulator changes the setpoint every second, each read-back may be one write late
 		default:
 			matches = false

@@ -23,8 +23,10 @@ const (
 func format(words []uint16) string { return strings.Trim(fmt.Sprint(words), "[]") }
 
 // Found returns the words that a register held before the takeover, or nil if none are noted.
-func (d *Dispatcher) Found(r *Register) (words []uint16) {
-	note, _ := d.config.Memory.Get(foundKey + r.Name)
+func (d *Dispatcher) Found(r *Register) (words []uint16) { return d.notedWords(foundKey, r) }
+
+func (d *Dispatcher) notedWords(key string, r *Register) (words []uint16) {
+	note, _ := d.config.Memory.Get(key + r.Name)
 	for field := range strings.FieldsSeq(note) {
 		word, err := strconv.ParseUint(field, 10, 16)
 		if err != nil {
@@ -63,7 +65,7 @@ func (d *Dispatcher) takeOver(ctx context.Context) error {
 		}
 	}
 	orphan := len(unnoted) > 0 && d.ours()
-	notes := map[string]string{}
+	found := map[*Register][]uint16{}
 	for _, r := range unnoted {
 		words := d.Holds(r)
 		if orphan && r.neutral() != nil {
@@ -72,13 +74,23 @@ func (d *Dispatcher) takeOver(ctx context.Context) error {
 		if words == nil {
 			return fmt.Errorf("the device refuses to read %s, so it could not be restored later", r.Name)
 		}
-		notes[foundKey+r.Name] = format(words)
+		found[r] = words
+	}
+	d.noteFound(found)
+	return nil
+}
+
+func (d *Dispatcher) noteFound(found map[*Register][]uint16) {
+	notes := map[string]string{}
+	for r, words := range found {
+		if r.Restore && words != nil {
+			notes[foundKey+r.Name] = format(words)
+		}
 	}
 	if d.config.Key != "" {
 		notes[d.config.Key] = ""
 	}
 	d.config.Memory.SetAll(notes)
-	return nil
 }
 
 func (d *Dispatcher) ours() bool { return d.config.Ours != nil && d.config.Ours() }

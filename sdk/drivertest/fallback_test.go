@@ -65,6 +65,12 @@ func TestAProductionLimitFallsBackToItsValue(t *testing.T) {
 			{"a rise past the fallback", func() error { return limit(5000) }, 5000, sdk.Commanding},
 			{"the lease ends", bench.Expire, 3000, sdk.Safety},
 			{"a crash", func() error { bench.Restart(); return limit(9000) }, 7000, sdk.Commanding},
+			{"the inverter returns to an earlier limit of ours", func() error {
+				time.Sleep(10 * time.Second)
+				pv.set(5000)
+				time.Sleep(10 * time.Second)
+				return limit(9500)
+			}, 7000, sdk.Commanding},
 			{"the engine stops", func() error { bench.Stop(); return nil }, 3000, sdk.Safety},
 			{"an installer comes meanwhile", func() error { pv.set(6000); bench.Restart(); return limit(9000) }, 6000, sdk.Commanding},
 			{"and while a limit is held", func() error {
@@ -94,6 +100,9 @@ func TestOnlyUnderCurtailIsALimitNotRaised(t *testing.T) {
 				t.Fatal(err)
 			}
 			bench.Expect(Points{"production_limit": want})
+			if curtailed {
+				bench.Await(Points{"alarms": []string{"installer_limit"}})
+			}
 		})
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -24,6 +25,13 @@ const (
 func (r *row) limitsProduction() bool {
 	p := r.point
 	return p.Name == productionLimit && p.Class == sdk.Control && p.IsStandard() && (p.Poll != sdk.Never || r.writes[release].source == fromCell)
+}
+
+func (r *row) percentOfMax(words []uint16) float64 {
+	if watts, known := r.decode(words).Number(); known {
+		return 100 * watts / r.point.Range.Max
+	}
+	return math.NaN()
 }
 
 func (r *row) curtails() bool { return r.writes[curtail].source != unwritten }
@@ -64,6 +72,7 @@ func (d *Device) newLimitControl(rows []*row) *limitControl {
 		register.Restore, register.Volatile = !register.WriteOnly, r.isTimer() // a timer may count down
 		c.registers = append(c.registers, register)
 	}
+	c.registers[c.limit].Percent = rows[c.limit].percentOfMax
 	c.dispatcher = d.Dispatcher(dispatch.Config{Registers: c.registers, Release: c.releaseSteps, Key: heldKey + productionLimit})
 	c.adoptNote()
 	return c

@@ -156,6 +156,33 @@ func TestALimitSetAfterTheTakeoverIsNotRaised(t *testing.T) {
 	}
 }
 
+func TestAnEarlierLimitOfOursIsTheInstallersOnlyAfterAStop(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		device := served(t, enabledLimit)
+		device.Holding, device.FallbackValues = drivertest.Words{2: {100, 0x55}}, limit(3000)
+		bench, bank := device.Start(t)
+		for _, watts := range []float64{4000, 5500, 8000, 10_000} {
+			hold(t, bench, limit(watts))
+			time.Sleep(10 * time.Second)
+			bank.Set(modbus.Holding, 2, 40, 0xAA)
+			time.Sleep(time.Minute)
+		}
+		wantHolding(t, bank, 2, 100, 0x55)
+		bench.Stop()
+		bank.Set(modbus.Holding, 2, 40, 0xAA)
+		bench.Restart()
+		hold(t, bench, limit(8000))
+		wantHolding(t, bank, 2, 40, 0xAA)
+		bench.Await(points{"alarms": []string{"installer_limit"}})
+
+		bank.Set(modbus.Holding, 2, 0, 0) // while the inverter starts
+		time.Sleep(10 * time.Second)
+		bank.Set(modbus.Holding, 2, 40, 0xAA)
+		time.Sleep(time.Minute)
+		wantHolding(t, bank, 2, 40, 0xAA)
+	})
+}
+
 func TestOurLastLimitIsNotTakenForTheInstallersAfterAPowerCut(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		device := served(t, enabledLimit)
