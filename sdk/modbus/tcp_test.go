@@ -197,19 +197,19 @@ func TestACallerThatLeavesDoesNotPassItsReplyOn(t *testing.T) {
 
 func TestAContextEndsItsOwnRequestsAndNoOthers(t *testing.T) {
 	eachGateway(t, func(t *testing.T, g *gateway) {
-		g.deliver = func(_ int, reply []byte, conn net.Conn) { late(100*time.Millisecond)(reply, sender(conn)) }
+		g.deliver = func(_ int, reply []byte, conn net.Conn) { late(400*time.Millisecond)(reply, sender(conn)) }
 		c, start := g.open(t), time.Now()
 		read := func(ctx context.Context, address uint16) error {
 			_, err := c.Read(ctx, modbus.Input, address, 1)
 			return err
 		}
-		first, cancel := context.WithTimeout(t.Context(), 150*time.Millisecond)
+		first, cancel := context.WithTimeout(t.Context(), 600*time.Millisecond)
 		defer cancel()
-		second, cancel := context.WithTimeout(t.Context(), 250*time.Millisecond)
+		second, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		must(t, read(first, 1))
 		must(t, read(second, 2)) // the first context ends meanwhile
-		if err := read(second, 3); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != 250*time.Millisecond {
+		if err := read(second, 3); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != time.Second {
 			t.Errorf("after %s: %v", time.Since(start), err)
 		}
 		wantRead(t, c, modbus.Input, 4, 4)
