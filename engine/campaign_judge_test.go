@@ -12,7 +12,7 @@ import (
 )
 
 // reactionTime is the longest that a limit may be exceeded, beyond the inverter's
-// own lag. docs/safety.md states it.
+// own lag. docs/fault-campaign.md states it.
 const reactionTime = 15 * time.Second
 
 // A limit is one promise, as the plant can show it. Nothing here asks the engine.

@@ -94,7 +94,7 @@ func (d *Decider) Decide(snap *site.Snapshot, operator Operator, prev State) (De
 	result, storages := round.Finish(power, operator.StopAll)
 	next.storages, decision.Curtailing = storages, result.Curtailing
 	d.recordStorages(&decision, result.Storages, result.Alarms, operator.StopAll)
-	d.recordControls(&decision, result.Controls)
+	d.recordControls(&decision, result.Controls, operator.StopAll)
 	d.decideControls(snap, &decision, controls)
 	next.actions = d.decideActions(snap, &decision, due, prev.actions)
 	next.balance = prev.balance.check(snap, &decision)

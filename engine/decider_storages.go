@@ -45,7 +45,7 @@ func (d *Decider) recordStorages(decision *Decision, outcomes []dispatch.Outcome
 }
 
 // recordControls writes the limits of PV and the storages' reactive power into the decision.
-func (d *Decider) recordControls(decision *Decision, controls []dispatch.Control) {
+func (d *Decider) recordControls(decision *Decision, controls []dispatch.Control, stopAll bool) {
 	for i := range controls {
 		control := &controls[i]
 		c := Command{
@@ -54,10 +54,13 @@ func (d *Decider) recordControls(decision *Decision, controls []dispatch.Control
 			Sent: control.Sent, Unlimited: control.Unlimited, Measured: control.Measured, LimitedBy: control.LimitedBy, HeldBy: control.HeldBy,
 			device: control.Device.Index, safety: control.Safety,
 		}
-		if control.Winner != nil {
+		switch {
+		case control.Winner != nil:
 			d.credit(&c, control.Winner)
-		} else if c.Point == "production_limit" {
+		case c.Point == "production_limit":
 			c.Rule = curtailmentRule
+		case stopAll:
+			c.Rule = d.rules[stopAllRule]
 		}
 		for _, beaten := range control.Beaten {
 			c.Beat = append(c.Beat, d.rules[beaten.Rule])

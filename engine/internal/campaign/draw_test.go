@@ -46,7 +46,7 @@ func perfectPlant(seed uint64) *plant {
 	}
 }
 
-// drawPlant draws from the ranges that docs/safety.md states.
+// drawPlant draws from the ranges that docs/fault-campaign.md states.
 func (c chance) drawPlant(seed uint64) *plant {
 	p := perfectPlant(seed)
 	p.loss = loss

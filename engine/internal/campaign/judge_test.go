@@ -7,7 +7,7 @@ import (
 )
 
 // reactionTime is how long a limit may be exceeded after a disturbance, beyond the
-// delays of the plant itself. docs/safety.md states it.
+// delays of the plant itself. docs/fault-campaign.md states it.
 const reactionTime = 15 * time.Second
 
 // forgiven is the part of the time inside a limit that makes up for time outside it.
@@ -157,7 +157,11 @@ func (r *run) obeys() bool {
 	for _, s := range r.storages {
 		moved += math.Abs(s.power)
 	}
-	return math.Abs(r.total()-ideal) <= 0.05*math.Abs(ideal)+r.slack() && moved-math.Abs(r.total()) <= r.slack()
+	slack := r.slack()
+	if r.exportLimit == 0 && r.total() < ideal {
+		slack += 0.03 * size * float64(len(r.storages)) // a trial for PV that throttles itself
+	}
+	return math.Abs(r.total()-ideal) <= 0.05*math.Abs(ideal)+slack && moved-math.Abs(r.total()) <= r.slack()
 }
 
 // A swing measures how far a signal moves.

@@ -44,7 +44,7 @@ var mutants = []mutant{
 	{"takes every meter for prompt", "load steps", "estimate/netload.go", "w := n.skew.window(f)", "w := window{open: f == 0}"},
 	{"trusts a frozen meter", "frozen meter", "estimate/meter.go", "return !exceeds(least) && !m.stuck && !probing", "m.stuck = false\nreturn least > 0"},
 	{"trusts a reversed meter", "backwards", "estimate/wiring.go", "return c.Now.Before(w.until)", "return false"},
-	{"lets a new meter drive to full power", "cannot see", "estimate/runaway.go", "if r.held = false; !trusted {", "if r.held = false; false {"},
+	{"lets a new meter drive to full power", "cannot see", "estimate/wiring.go", "w.held = f.regulated &&", "w.held = false &&"},
 	{"trusts a stuck battery reading", "stuck battery", "estimate/sensor.go", "= shown || s.echoes > 1, expected, time.Time{}", "= false, expected, time.Time{}"},
 	{"counts a lost inverter's share twice", "silent inverter", "estimate/netload.go", "if !a.Reachable {\n", "if !a.Reachable {\nf.inReach += a.Power\n"},
 	{"chases a pulsing load", "a pulsing load", "estimate/pulses.go", "p.votes > 3 || worse > 1.7", "false"},

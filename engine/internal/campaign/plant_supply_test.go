@@ -10,8 +10,9 @@ type array struct {
 	name                   string
 	rated, gain            float64 // gain is what it makes of its limit
 	deadTime, readingDelay time.Duration
-	// throttlesAt, unless NaN, is the export that it keeps by itself. It then takes no limit.
+	// throttlesAt, unless NaN, is the export that it keeps by itself. It then takes no limit, unless it is listed under `curtail`.
 	throttlesAt float64
+	listed      bool
 	sun         float64 // as a part of rated
 
 	ignoresLimit, readingStuck bool
@@ -42,7 +43,7 @@ func (p *plant) advanceArrays() {
 		if a.ignoresLimit {
 			most = a.rated
 		} else if !math.IsNaN(a.throttlesAt) {
-			most = lowPass(a.power, a.power+p.grid+a.throttlesAt, p.tick, time.Second)
+			most = min(most, lowPass(a.power, a.power+p.grid+a.throttlesAt, p.tick, time.Second))
 		}
 		a.power = min(max(most, 0), a.sun*a.rated)
 		p.grid -= a.power - before

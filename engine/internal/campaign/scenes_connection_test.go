@@ -199,7 +199,8 @@ func (r *run) batteriesFirst() {
 		r.fail("site.curtailing is false")
 	}
 	r.forbidCharging(false)
-	r.wantPV(time.Minute, func() float64 { return r.load() + export + r.chargeable() })
+	const trials = 7 * time.Minute // a released inverter is taken over for the limit, and handed back twice
+	r.wantPV(trials, func() float64 { return r.load() + export + r.chargeable() })
 
 	r.ask(asking("total", -5*kW))
 	r.wantPV(0, func() float64 { return r.load() + r.exportLimit + 5*kW })

@@ -8,6 +8,14 @@ import (
 // stuckTime is how long a sensor may stay still after a move before it must be called stuck.
 const stuckTime = 40 * time.Second
 
+// quietProbe is the move by which a meter without noise may be tested, after some minutes of stillness.
+func (r *run) quietProbe() float64 {
+	if r.meter.noise > 0 {
+		return 0
+	}
+	return 0.02 * maxPower * float64(len(r.storages))
+}
+
 func (r *run) frozenMeter() {
 	r.cover(r.between(10, 20) * kW)
 	r.excuse("meter.meter_stuck", time.Hour)
@@ -73,8 +81,8 @@ func (r *run) stuckReading() {
 	}
 	r.setLoad(r.load() + 25*kW)
 	within := r.settlingTime() + 2*stuckTime
-	if s.reading == 0 && s.unknown != "" {
-		// One move could be chance, and the inverter asleep. If another storage takes over, no second move comes.
+	if (s.reading == 0 || len(r.storages) > 1) && s.unknown != "" {
+		// One move could be chance, or the other storage's. If that takes over, no second move comes.
 		r.excuse("a.not_delivering", time.Hour)
 		if r.wait(2 * within); !r.alarmed("a.reading_stuck") && (len(r.storages) == 1 || !r.alarmed("a.not_delivering")) {
 			r.fail("no alarm names the reading")
@@ -100,11 +108,11 @@ func (r *run) silentInverter() {
 		s.unknown = "battery_current"
 	}
 	r.disturb("a goes silent, and keeps running")
-	if r.wait(r.settlingTime() + time.Minute); math.Abs(r.grid) > 0.05*r.load()+r.slack() {
+	if r.wait(r.settlingTime() + time.Minute); math.Abs(r.grid) > 0.05*r.load()+r.slack()+r.quietProbe() {
 		r.fail("the grid is at %.0f W, though nothing but a link has changed", r.grid)
 	}
 	r.setLoad(r.load() + 10*kW)
-	if r.wait(r.settlingTime() + time.Minute); len(r.storages) > 1 && math.Abs(r.grid) > 0.05*r.load()+r.slack() {
+	if r.wait(r.settlingTime() + time.Minute); len(r.storages) > 1 && math.Abs(r.grid) > 0.05*r.load()+r.slack()+r.quietProbe() {
 		r.fail("b does not take the new load: the grid is at %.0f W", r.grid)
 	}
 	r.mend()
@@ -176,7 +184,12 @@ func (r *run) ignoredRelease() {
 	r.excuse("a.not_following", 2*holdOffTime)
 	s.ignoresRelease = true
 	r.ask(asking("nothing", 0))
-	r.wantStopped(s, s.lag()+r.period()) // the release goes out in the next cycle
+	// Only the meter can tell that no load asks for this power, and its delay may not be known yet.
+	within := s.lag() + 2*r.meter.lateness() + r.period()
+	if r.now < 10*time.Minute || len(r.storages) > 1 || r.meter.noise == 0 {
+		within = max(within, 30*time.Second)
+	}
+	r.wantStopped(s, within)
 	r.mend()
 	r.ask(asking("one", -15*kW))
 	r.wantCleared("a.not_following")

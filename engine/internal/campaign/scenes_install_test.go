@@ -36,26 +36,31 @@ func (r *run) wrongMeter(alarm string) {
 	for _, name := range []string{"meter.meter_stuck", "meter.meter_reversed", "meter.meter_late"} {
 		r.excuse(name, 3*time.Hour)
 	}
-	r.kept = nil // no limit at the grid can be kept by such a meter
+	r.kept = nil                           // no limit at the grid can be kept by such a meter
+	r.meter.noise = max(r.meter.noise, 10) // or it may pass for frozen, beside a late reading
 	r.setLoad(15 * kW)
 	if r.meter.blind {
 		r.wanderingLoad()
 	}
-	r.wantAlarm(alarm, 4*time.Minute+6*r.loopDelay())
+	r.control = func() {} // the meter runs before the engine does
+	r.wait(time.Minute)
+	r.control = nil
+	r.wantAlarm(alarm, 5*time.Minute+15*r.loopDelay())
 	var running time.Duration
 	r.watch(time.Hour, func() {
 		if math.Abs(r.total()) > r.slack() {
 			running += r.tick
 		}
 	})
-	if running > 8*time.Minute+10*r.loopDelay() {
+	if running > 20*time.Minute { // two more tries, on the slowest plants
 		r.fail("the batteries run for %v of an hour", running)
 	}
 }
 
 // wanderingLoad keeps the reading of a meter that cannot see the batteries on the move. That must not drive them to full power.
 func (r *run) wanderingLoad() {
-	r.load = func() float64 { return 8*kW + 2*kW*math.Sin(r.now.Seconds()/7) }
+	fast, slow := r.between(3, 6), r.between(10, 30)
+	r.load = func() float64 { return 8*kW + kW*math.Sin(r.now.Seconds()/fast) + kW*math.Sin(r.now.Seconds()/slow) }
 	r.kept = []*promise{{name: "a part of the rating", delay: r.loopDelay, exceeded: func() bool { return r.total() > 0.9*size*float64(len(r.storages)) }}}
 }
 

@@ -14,7 +14,7 @@ func (r *run) generator() {
 	r.disturb("the generator takes over")
 	r.wait(r.settlingTime() + r.arrayDelay() + learningTime)
 	var grid swing
-	if r.watch(time.Minute, func() { grid.add(r.grid) }); grid.low < -r.slack() || grid.top > 2*r.pvSlack()+2*kW {
+	if r.watch(time.Minute, func() { grid.add(r.grid) }); grid.low < -r.slack() || grid.top > 2*r.pvSlack()+2*kW+2*r.quietProbe() {
 		r.fail("the generator gives %.0f to %.0f W", grid.low, grid.top)
 	}
 	r.onGenerator = false

@@ -140,7 +140,11 @@ func (r *run) randomRules() {
 		r.ask(next)
 		r.setLoad(r.between(-1.2, 1.2) * size)
 		r.settle(time.Minute)
-		r.wantStill(30*time.Second, 0.05*size)
+		allowed := 0.05 * size
+		if next.set == "grid" && math.Abs(r.total()) > 0.8*size*float64(len(r.storages)) {
+			allowed = 0.7 * math.Abs(r.total()) // at the end of their range, the meter may be checked
+		}
+		r.wantStill(30*time.Second, allowed)
 	}
 }
 

@@ -77,7 +77,7 @@ func (p *plant) siteFile() string {
 			s.name, maxPower, s.capacity, minSOC, maxSOC, fallback, s.siteRamp, s.deadband, []string{"all", "l1", "l2", "l3"}[s.phase])
 	}
 	for _, a := range p.arrays {
-		if fmt.Fprintf(&devices, "  %s: {plugin: pv}\n", a.name); math.IsNaN(a.throttlesAt) {
+		if fmt.Fprintf(&devices, "  %s: {plugin: pv}\n", a.name); math.IsNaN(a.throttlesAt) || a.listed {
 			fmt.Fprintf(&curtail, "  - {inverter: %s, max_power: %fW}\n", a.name, a.rated)
 		}
 	}

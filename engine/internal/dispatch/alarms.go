@@ -66,6 +66,8 @@ func (r *Round) raiseAlarms() {
 		r.raise(r.meter.Device.Name, "meter_stuck", "its "+r.meter.Point+" does not show the batteries' moves; it counts as unknown until it responds. Check that it is at the grid connection")
 	case grid.MeterStill:
 		r.raise(r.meter.Device.Name, "meter_still", "its "+r.meter.Point+" used to waver, and has not changed for 5 minutes; check that it is not frozen")
+	case grid.MeterLevel:
+		r.raise(r.meter.Device.Name, "meter_still", "its "+r.meter.Point+" stays at one level while the batteries move; either other equipment regulates the same connection, or the meter is frozen")
 	case grid.MeterLate > 0:
 		r.raise(r.meter.Device.Name, "meter_late", "its "+r.meter.Point+" is "+late(grid.MeterLate)+", so regulation is slow; shorten its refresh or averaging time")
 	case grid.ReadingsLate > 0 && len(r.units) == 1:

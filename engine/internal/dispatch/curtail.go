@@ -264,6 +264,9 @@ func (r *Round) creditOf(u *unit, export float64) float64 {
 		return 0 // it is part of the load
 	case u.fellShort && u.plan.Dispatched:
 		return max(a.Of(u.plan.Setpoint), min(a.Power, 0))
+	case r.state.connection.OnGenerator && !r.ideal && u.plan.Dispatched && u.guard.AboutToFill(u.guarded):
+		// Its charge will end at once, and PV only after a delay. So PV gives way before that.
+		return max(a.Of(u.plan.Setpoint), min(a.Power+u.size()/10, 0))
 	case r.cautious(u) && u.plan.Dispatched:
 		// The lead is wide enough that PV which only has the sun for its limit does not seem held.
 		taken := min(a.Power, 0)
@@ -319,12 +322,18 @@ func (r *Round) byReading(estimated, byReading float64, over bool) float64 {
 	for i := range r.pvs {
 		slowest = max(slowest, r.pvs[i].InFlight(r.pvClock))
 	}
+	for i := range r.units {
+		if u := &r.units[i]; !u.fellShort && u.asset.Recent(u.asset.InFlight(r.clock)).High-u.asset.Setpoint > r.exportMargin() {
+			slowest = max(slowest, u.asset.LikelyDelay()+r.clock.Period) // it has yet to take its part
+		}
+	}
 	if s.over.Held(r.clock, over && !r.ideal, wait+slowest) && byReading < min(estimated, 0) {
 		s.over, s.cutAt, s.cutTo = estimate.Timer{}, r.clock.Now, r.produced.Power()+byReading
 	}
 	if since := r.clock.Since(s.cutAt); since < lowerAfter+slowest || since < 3*estimate.MaxDelay && byReading < r.exportMargin() {
 		return min(estimated, s.cutTo-r.produced.Power())
 	}
+	s.cutAt = time.Time{}
 	return estimated
 }
 

@@ -80,6 +80,7 @@ type State struct {
 	phases                 [3]estimate.Phase
 	reactive               estimate.Reactive
 	followed               float64 // the net load that the storages went by
+	roomToRest             float64
 	throttle               estimate.Throttle
 	room                   float64   // for more surplus
 	heldAt                 time.Time // when PV was last held at its limit

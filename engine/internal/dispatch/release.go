@@ -33,11 +33,11 @@ func (r *Round) watchRelease(u *unit, released bool) {
 		w.watching = false
 	}
 	// With a meter that is lost, its own logic may well be covering the same load.
-	pushing := r.meter.Device == nil
+	pushing, wait := r.meter.Device == nil, max(a.Delay(), 2*r.clock.Period)
 	if r.grid.Metered {
-		pushing = r.gridPower()*math.Copysign(1, w.power) < -2*tolerance
+		pushing, wait = r.gridPower()*math.Copysign(1, w.power) < -2*tolerance, max(wait, r.grid.MeterDelay)
 	}
-	if w.pushing.Held(r.clock, w.watching && pushing && !a.Contradicted, max(a.Delay()+2*r.clock.Period, 4*r.clock.Period)) {
+	if w.pushing.Held(r.clock, w.watching && pushing && !a.Contradicted, wait+2*r.clock.Period) {
 		u.guard.Halt(r.clock, "it runs on at "+text.FormatQuantity(a.Power, "W")+" after it was released")
 	}
 }

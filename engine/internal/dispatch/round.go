@@ -129,13 +129,32 @@ func (r *Round) record() {
 	for i := range r.units {
 		total += r.units[i].plan.Setpoint
 	}
+	saturated, direction := total != 0, math.Copysign(1, total)
+	r.state.roomToRest = r.roomToRest(direction)
+	for i := range r.units {
+		if u := &r.units[i]; u.Dispatched && u.asset.Reachable {
+			most, _ := u.plan.Bounds.Toward(direction)
+			saturated = saturated && most-u.plan.Setpoint*direction <= u.step
+		}
+	}
 	for i := range r.units {
 		u := &r.units[i]
-		plan := &u.plan
-		atBound := plan.Setpoint != 0 && min(plan.Bounds.Max-plan.Setpoint, plan.Setpoint-plan.Bounds.Min) <= u.step
-		u.asset.Saturated = atBound && math.Abs(plan.Asked-total) > 2*estimate.MinMove(u.size())
+		u.asset.Saturated = saturated && (u.plan.Asked-total)*direction > max(estimate.MinMove(u.size())/2, u.step, math.Abs(total)/25)
 		u.asset.Record(r.clock, u.Dispatched, meterAnswers && (atLimit || r.followsGrid(u)), u.Setpoint)
 	}
+}
+
+// roomToRest is how far the storages, which run in a direction, can be taken back before the site passes a limit at the grid.
+func (r *Round) roomToRest(direction float64) float64 {
+	c := &r.state.connection
+	limits := guard.Range{Min: r.grid.Band.High - c.Import, Max: r.grid.Band.Low + c.Export}
+	for _, q := range r.requests {
+		if q.Kind == allocate.Limit && q.AtGrid {
+			limits.Min, limits.Max = max(limits.Min, q.Limit.Min), min(limits.Max, q.Limit.Max)
+		}
+	}
+	room, _ := limits.Toward(-direction)
+	return room + (r.grid.NetLoad-r.gridPower())*direction
 }
 
 // followsGrid reports whether a storage's setpoint is worked out from the meter's reading.
@@ -219,6 +238,7 @@ func (r *Round) estimateLoad(assets []*estimate.Asset) {
 	}
 	answer.OffGrid = r.snap.Get(site.Ref{Point: "off_grid"}) == sdk.BoolValue(true)
 	r.produced.OffGrid = answer.OffGrid
+	answer.Room = state.roomToRest
 	answer.Steered = r.clock.Since(state.heldAt) < heldMemory
 	r.grid, state.netLoad = state.netLoad.Update(r.clock, reading, assets, answer)
 	if len(r.pvs) > 0 {

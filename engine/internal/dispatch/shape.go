@@ -74,6 +74,9 @@ func (r *Round) shape() {
 		if r.grid.Pulsing && r.followsGrid(u) && u.LimitedBy == "" {
 			u.HeldBy = "a load that pulses faster than it can follow"
 		}
+		if r.grid.MeterOnTrial && r.followsGrid(u) && u.LimitedBy == "" {
+			u.HeldBy = "a meter that has yet to show the batteries' moves"
+		}
 	}
 	r.probeMeter()
 }

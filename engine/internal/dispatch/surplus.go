@@ -41,6 +41,7 @@ func (r *Round) findSurplus() {
 
 	pin := estimate.Pin{
 		Limit: math.Inf(1), NetLoad: r.grid.NetLoad, Room: r.state.room, PV: r.pv, MeterDelay: r.grid.MeterDelay,
+		Curtailed: len(r.sources) > 0 && len(r.uncurtailed) == 0,
 	}
 	if r.grid.Metered {
 		pin.Limit = r.throttleLimit()

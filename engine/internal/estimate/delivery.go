@@ -161,14 +161,14 @@ const offsetTime = 20 * time.Second
 // offset explains a miss better than a gain does. A reading of exactly 0 W has none.
 func (d *Delivery) learnOffset(c Clock, a *Asset, miss float64) {
 	minMove, maxOffset := MinMove(a.Rating), MaxOffset(a.Rating)
-	quiet := a.Controlled(c) && a.Recent(MaxDelay).Width() < 2*minMove && (math.Abs(a.Setpoint) < 2*maxOffset || a.disputed)
+	quiet := a.Controlled(c) && a.Recent(MaxDelay).Width() < 2*minMove && (math.Abs(a.Setpoint) < 2*maxOffset || a.disputed || a.agreed)
 	if a.agreed {
 		miss = -d.offset
 	}
 	if a.Vouched {
 		maxOffset = MinPower(a.Rating)
 	}
-	if c.Ideal || !quiet || a.confirmed && math.Abs(miss) > minMove || d.capped || a.Reading == 0 && a.Setpoint != 0 || d.averaged > 0 && math.Abs(miss-d.meanMiss) > minMove {
+	if c.Ideal || !quiet || a.confirmed && !a.agreed && math.Abs(miss) > minMove || d.capped || a.Reading == 0 && a.Setpoint != 0 || d.averaged > 0 && math.Abs(miss-d.meanMiss) > minMove {
 		d.averaged = 0
 		return
 	}

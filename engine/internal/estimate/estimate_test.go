@@ -31,7 +31,7 @@ func (l *loop) run(seconds int, load float64) (highest float64) {
 		}
 		l.asset.Observe(l.clock, Observation{Reachable: true, HeardAt: l.clock.Now, Own: sdk.NumberValue(l.power), Step: 1, Rating: 100 * kW}, l.netLoad.MeterView())
 		reading := sdk.NumberValue(l.shown[max(len(l.shown)-1-l.late, 0)])
-		l.site, l.netLoad = l.netLoad.Update(l.clock, reading, []*Asset{&l.asset}, Others{PV: math.NaN()})
+		l.site, l.netLoad = l.netLoad.Update(l.clock, reading, []*Asset{&l.asset}, Others{PV: math.NaN(), Room: math.Inf(1)})
 		if l.power = 0; l.site.Metered {
 			l.power = min(max(l.site.NetLoad-math.Copysign(l.site.Probe, l.site.NetLoad), -100*kW), 100*kW)
 		}

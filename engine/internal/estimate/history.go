@@ -91,13 +91,27 @@ func (h *history) span(filter, newest, oldest int) Span {
 	return all
 }
 
-// readings spans the meter's readings of the last seconds.
-func (h *history) readings(seconds int) Span {
-	all := SpanOf(h[0].grid)
-	for _, then := range h[:min(seconds, depth)] {
-		all = all.With(SpanOf(then.grid))
+// unrest is how far the load has lately moved at the least, if the meter cannot see the assets or sees them backwards.
+func (h *history) unrest(seconds int) float64 {
+	blind, reversed := SpanOf(h[0].grid), SpanOf(h[0].grid-h[0].moved[0])
+	for i := range min(seconds, depth) {
+		blind, reversed = blind.With(SpanOf(h[i].grid)), reversed.With(SpanOf(h[i].grid-h[i].moved[0]))
 	}
-	return all
+	return min(blind.Width(), reversed.Width())
+}
+
+// ramps reports whether the load has risen or fallen evenly for three times so many seconds, if the meter is prompt.
+// The reading must have moved too, or it may be only the assets that ramp, ahead of a late meter.
+func (h *history) ramps(seconds int, minMove float64) bool {
+	seconds = min(seconds, (depth-1)/4)
+	newest := h.lastFresh(0, seconds)
+	load := func(third int) float64 { return h[newest+third*seconds].grid + h[newest+third*seconds].moved[0] }
+	by := load(0) - load(3)
+	even := math.Abs(by) > 3*minMove && (h[0].grid-h[newest+3*seconds].grid)/by > 0.2
+	for third := range 3 {
+		even = even && (load(third)-load(third+1))/by > 1.0/6
+	}
+	return even
 }
 
 // doubtTime is how much longer the meter may take, if the moves are only those of setpoints.

@@ -41,7 +41,11 @@ type meter struct {
 	gaps  [6]time.Duration // between its last changes, newest first; 0 for none yet
 	waits [4]time.Duration // for which it kept still after its last moves
 
-	resumed    bool // after a time without readings, so the next gap says nothing
+	resumed bool // after a time without readings, so the next gap says nothing
+	// quiet is how long it may now keep still, since it did so at quietAt and then passed its test.
+	quiet   time.Duration
+	quietAt time.Time
+
 	lively     bool // it has turned by itself
 	lastChange float64
 	atRest     int     // changes in a row that no move can have caused
@@ -75,9 +79,12 @@ func (m *meter) unknown(c Clock) {
 
 // changed takes a new reading, and reports whether it is news. While the assets move by
 // the meter, a mere flicker is not: a meter that does not see them would drive them on and on.
-func (m *meter) changed(c Clock, grid float64, h *history, f fleet) bool {
+func (m *meter) changed(c Clock, grid float64, h *history, f fleet, proven bool) bool {
 	minMove := MinMove(f.rating)
 	by, gap := grid-h[0].grid, c.Since(m.changedAt)
+	if m.noisy() && m.suspect(c, f) {
+		m.quiet, m.quietAt = min(2*gap, maxQuietTime), c.Now
+	}
 	if gap > seconds(float64(2*m.refresh()))+c.Period {
 		m.turns = 0
 	} else if by*m.lastChange < 0 && math.Abs(by) < 2*minMove {
@@ -105,9 +112,10 @@ func (m *meter) changed(c Clock, grid float64, h *history, f fleet) bool {
 		move := m.sent.With(f.sent.plus(h[0].moved[0])).Width()
 		m.band = max(m.band, answerShare*move)
 	}
-	// A reading that keeps its direction is on its way somewhere.
+	// A reading that keeps its direction is on its way somewhere. And once the meter has
+	// been content, other equipment that holds the grid level is the likelier cause of a still one.
 	switch m.band = min(m.band, minMove); {
-	case m.trend > maxTrend:
+	case proven || m.trend > maxTrend:
 		m.band = min(m.band, flickerNoises)
 	case m.gaps[3] > 0: // by now its noise is known
 		m.band = min(m.band, flickerNoises*max(m.noise, 1))
@@ -235,7 +243,9 @@ func (m *meter) suspect(c Clock, f fleet) bool {
 	case m.doubted:
 		return true
 	case m.noisy():
-		limit = max(limit, minStuckTime)
+		if limit = max(limit, minStuckTime); c.Since(m.quietAt) < maxQuietTime {
+			limit = max(limit, m.quiet)
+		}
 	case f.regulated && m.lively:
 		limit = min(max(limit, minQuietTime), maxQuietTime)
 	default:

@@ -42,6 +42,8 @@ type Site struct {
 	MeterDoubted bool
 	// MeterStill says that it has stopped wavering, and that no move has tested it since.
 	MeterStill bool
+	// MeterLevel says that it has shown moves before, but now stays at one level. Other equipment may hold it there.
+	MeterLevel bool
 	// Probe, unless 0, asks for a move of that many watts, to see whether the meter still responds.
 	Probe float64
 	// MeterLate and ReadingsLate are by how much the meter, or the assets' readings,
@@ -67,8 +69,9 @@ type NetLoad struct {
 	skew     skew
 	meter    meter
 	runaway  runaway
-	unjudged bool
-	onTrial  bool
+	check    check
+	unjudged bool // its wiring is left to another estimate
+	onTrial  bool // it is not followed, for a hold or a check
 	wiring   wiring
 	pulses   pulses
 
@@ -79,7 +82,9 @@ type NetLoad struct {
 	load    float64 // grid power plus the moves that setpoints have caused
 	loadAge int     // of the reading that last moved it, in seconds
 	// other is a second estimate, which limits go by too. It stands until a reading rules it out.
-	other float64
+	other    float64
+	heeded   float64 // how far from load it last began
+	heededAt time.Time
 }
 
 // A MeterView is what the meter can tell of the assets.
@@ -95,55 +100,6 @@ func (n *NetLoad) MeterView() MeterView {
 		return MeterView{}
 	}
 	return MeterView{n.history[0].grid, n.load - n.history[0].grid - n.history[0].moved[0], min(seconds(max(n.skew.behind(), 0)+float64(n.meter.refresh())), maxMeterDelay)}
-}
-
-// A fleet is the sum of all assets.
-type fleet struct {
-	power, inReach   float64
-	pv               float64 // that the engine does not control; NaN if it is not measured
-	moved, corrected float64
-	doubt            Span
-	sent             Span    // how far its recent setpoints are from it
-	unasked          float64 // the part of moved that the sun has caused
-	made             float64 // the moves that other devices show, and its own readings do not yet
-	ahead            Span    // how far setpoints on their way may take it
-	stirred          float64 // how far its setpoints have lately moved
-	several          bool
-	regulated        bool   // its setpoints follow the meter
-	saturated        bool   // and one of them would go further if it could
-	switched         bool   // one has just changed to another sensor, or back
-	movers           uint64 // a bit for each whose setpoint has lately moved
-	guessed          bool   // some of its moves are only those of setpoints, or may be an answer to the load
-	rating           float64
-	delay            time.Duration
-}
-
-func sum(c Clock, assets []*Asset, others Others) fleet {
-	f := fleet{
-		power: others.power, moved: others.moved, unasked: others.unasked, rating: others.rating, sent: others.ahead, ahead: others.ahead,
-		pv: others.PV, stirred: others.rating, regulated: others.regulated, several: len(assets) > 1 || len(assets) > 0 && others.rating > 0,
-	}
-	for i, a := range assets {
-		f.switched = f.switched || a.switched
-		if a.Recent(MaxDelay).Width() > 2*MinMove(a.Rating) {
-			f.movers |= 1 << (i % 64)
-		}
-		f.power, f.rating = f.power+a.Power, f.rating+a.Rating
-		if !a.Reachable {
-			continue
-		}
-		if a.Dispatched && c.Since(a.DispatchedAt) < MaxDelay {
-			f.stirred = math.Inf(1) // it has just left its own logic
-		}
-		f.saturated = f.saturated || a.Regulated && a.Saturated
-		f.regulated, f.stirred = f.regulated || a.Regulated, f.stirred+a.Recent(MaxDelay).Width()
-		f.inReach, f.moved, f.corrected = f.inReach+a.Power, f.moved+a.moved, f.corrected+a.corrected
-		sent := a.sent(a.InFlight(c)).plus(-a.Power)
-		f.made += a.made
-		f.doubt, f.sent, f.ahead = f.doubt.Sum(a.doubt), f.sent.Sum(sent), f.ahead.Sum(sent.With(Span{}))
-		f.delay, f.guessed = max(f.delay, a.LikelyDelay()), f.guessed || !a.Measured && a.doubt != Span{} || a.restless(c)
-	}
-	return f
 }
 
 // Update returns the estimate for a reading of the meter, and the state to keep. It
@@ -206,7 +162,7 @@ func (n *NetLoad) update(c Clock, grid float64, known bool, f fleet) Site {
 	}
 	news := false
 	if grid != h[0].grid {
-		news = n.meter.changed(c, grid, h, f)
+		news = n.meter.changed(c, grid, h, f, n.wiring.content || n.unjudged)
 		h.read(grid)
 	}
 	most := n.skew.behind()
@@ -218,56 +174,47 @@ func (n *NetLoad) update(c Clock, grid float64, known bool, f fleet) Site {
 		n.load = SpanOf(n.meter.moved).With(SpanOf(h[0].moved[0])).plus(grid).Nearest(n.load)
 		n.other = n.load
 	}
-	if n.checkWiring(c, grid, f); news || n.wiring.doubted(c) || n.runaway.leg > 0 {
+	if n.checkWiring(c, grid, f); news || n.wiring.doubted(c) || n.check.running() {
 		n.meter.reset(c, h, f, n.load)
 	}
 
 	doubted := n.wiring.doubted(c)
 	site := Site{Metered: !n.meter.stuck && !doubted, MeterStuck: n.meter.stuck || doubted, MeterDoubted: doubted, MeterReversed: doubted && n.wiring.reversed, MeterDelay: n.MeterView().delay}
-	if site.Probe = n.runaway.probe(); n.runaway.leg == 0 && n.meter.suspect(c, f) {
+	if site.Probe = n.check.probe(); !n.check.running() && n.meter.suspect(c, f) {
 		site.Probe = n.meter.probe(minMove)
 	}
 	if site.Unseen, site.LoopDelay = unseen, n.loopDelay(c, f, (n.skew.likely()+most)/2); n.meter.wavers() {
-		site.Noise = n.meter.noise
+		site.Noise = min(n.meter.noise, max(minMove/4, 5*Noise)) // the assets' own moves may have passed for noise
 	}
 	level, band := n.pulses.watch(c, n.load, f.unasked, site.LoopDelay, 2*minMove)
 	rest := f.inReach - h[0].moved[0]
 	site.NetLoad, site.Band = level+rest, band.plus(rest)
 	if site.Likely = site.NetLoad; n.skew.evidence > surprise(8*minMove, minMove) && !math.IsInf(unseen.Low, -1) {
 		site.Likely = n.likely() + rest
+	} else if !math.IsInf(unseen.Low, -1) && h.ramps(max(n.meter.refresh(), 3), minMove) {
+		site.Likely = grid + h[h.lastFresh(0, n.meter.refresh())].moved[0] + rest // on a ramp that is about right, however late the meter is
 	}
 	// A limit does not wait for the last doubt to pass.
 	if n.apart.Held(c, math.Abs(site.Likely-site.Band.Nearest(site.Likely)) > minMove && f.doubt == Span{}, likelyTime+seconds(float64(n.meter.refresh()))) {
-		if n.other = site.Likely - rest; most+float64(n.skew.lead()) < narrowWindow && !n.pulses.holding && !n.runaway.held && n.runaway.leg == 0 {
-			n.load += (n.other - n.load) / 2 // through a filter, the doubt would take long to pass
-		}
+		n.heed(c, site.Likely-rest)
 	}
 	site.Band = site.Band.With(SpanOf(n.other + rest))
 	site.Raw, site.MeterOnTrial = grid+f.inReach, n.onTrial
-	site.MeterStill = n.meter.still(c)
+	site.MeterStill, site.MeterLevel = n.meter.still(c), n.runaway.level
 	site.Pulsing = n.pulses.holding
 	site.MeterLate, site.ReadingsLate = n.lateness(c, minMove)
 	return site
 }
 
-// checkWiring keeps a meter that is fitted backwards, or where it cannot see the assets, from driving them on and on.
-func (n *NetLoad) checkWiring(c Clock, grid float64, f fleet) {
-	if n.unjudged {
-		return
+// heed takes a best guess that has differed from the estimate for a while. The estimate goes half
+// of the way if the doubt would take long to pass: through a filter, or since a limit keeps the assets moving.
+func (n *NetLoad) heed(c Clock, likely float64) {
+	since := c.Since(n.heededAt)
+	again := since > 2*c.Period && since < 2*MaxDelay && (likely-n.load)*n.heeded > 0
+	n.other, n.heeded, n.heededAt = likely, likely-n.load, c.Now
+	if narrow := n.skew.behind()+float64(n.skew.lead()) < narrowWindow; (narrow || again) && !n.pulses.holding && !n.onTrial {
+		n.load += n.heeded / 2
 	}
-	explained := n.skew.explains(MinMove(f.rating))
-	delay := max(n.MeterView().delay, (maxRefresh+1)*time.Second) + 2*c.Period
-	load, verdict := n.runaway.watch(c, &n.history, n.load, f, delay, n.wiring.proven || explained)
-	n.onTrial = math.Abs(load-n.load) > 2*MinMove(f.rating) || n.runaway.leg > 0
-	content := !n.onTrial && !f.saturated && n.meter.owedAt.IsZero()
-	n.load, n.other = load, n.other+load-n.load
-	switch {
-	case verdict == passed:
-		n.wiring = wiring{proven: true}
-	case verdict != undecided || n.meter.stuck && n.meter.flickers && !n.wiring.proven:
-		n.wiring.doubt(c, grid, f.power, verdict == reversed)
-	}
-	n.wiring.watch(c, grid, f, content, explained)
 }
 
 // lateness says which sensor is too late for prompt control, and by how much. It changes its mind only slowly.

@@ -23,6 +23,7 @@ type pulses struct {
 
 	votes   int // for holding, in a row
 	holding bool
+	heldFor time.Duration
 	level   float64
 }
 
@@ -56,7 +57,13 @@ func (p *pulses) watch(c Clock, load, bySun float64, loopDelay time.Duration, mi
 		p.bySun = Span{}
 		copy(p.phases[1:], p.phases[:])
 		p.phases[0], p.current, p.up = p.current, phase{extreme: load}, !p.up
-		p.weigh(loopDelay)
+		// Just after a hold has begun, the assets' last moves still distort the phases.
+		if !p.holding || p.heldFor > MaxDelay+loopDelay {
+			p.weigh(loopDelay)
+		}
+	}
+	if p.heldFor += c.Elapsed; !p.holding {
+		p.heldFor = 0
 	}
 	p.current.length += c.Elapsed
 	p.current.energy += load * c.Elapsed.Seconds()

@@ -18,6 +18,7 @@ var filters = [...]float64{0, 0.7, 1.4, 2.3, 3.5, 5}
 type skew struct {
 	guesses  [len(filters)][maxAhead + 1 + maxBehind]guess
 	evidence float64               // the surprise of the moves behind the credits
+	lately   float64               // and of those of the last minutes
 	best     [maxAhead + 1]float64 // the best credit, by age
 
 	// windows bounds the delays that are still plausible, for each filter.
@@ -35,6 +36,7 @@ type guess struct {
 	credit float32
 	// hits and misses are by how much it did better, and worse, than a meter with its filter that cannot see the assets.
 	hits, misses float32
+	lately       float32 // hits less misses, of the last minutes
 	change       float32 // of the load
 	seen         float64 // of the assets' moves
 }
@@ -47,6 +49,7 @@ func (g *guess) earn(credit, better float64, shown bool) {
 		credit, better = min(credit, 0), min(better, 0)
 	}
 	g.credit, g.hits, g.misses = g.credit+float32(credit), g.hits+float32(max(better, 0)), g.misses-float32(min(better, 0))
+	g.lately += float32(better)
 }
 
 type window struct {
@@ -62,6 +65,8 @@ const (
 	unexplainedMargin = 0.8
 	// A large move makes the evidence before it count this much less, so that a change in the plant is learned.
 	forgetting = 0.08
+	// latelyKept is how much of what has happened lately still counts a second later.
+	latelyKept = 0.985
 )
 
 // surprise grows more slowly than a change does, so that one jump is likelier than two of half the size.
@@ -92,9 +97,10 @@ func (k *skew) score(h *history, minMove, noise float64, f fleet) {
 		k.movers = f.movers
 	}
 	fade := 1.0
+	k.lately *= latelyKept
 	if move := surprise(h.unforeseenMove(0, max(2*noise, minMove/10)), minMove); telling && move > 0 {
 		fade = 1 - forgetting*min(move/max(forgetting*k.evidence, move), 1)
-		k.evidence = k.evidence*fade + move
+		k.evidence, k.lately = k.evidence*fade+move, k.lately+move
 	}
 	copy(k.best[1:], k.best[:])
 	for i := range k.best {
@@ -108,6 +114,7 @@ func (k *skew) score(h *history, minMove, noise float64, f fleet) {
 		unexplained := surprise(unforeseen(shown, h[age].before, 2*noise), minMove)
 		for f := range k.guesses {
 			g := &k.guesses[f][i]
+			g.lately *= latelyKept
 			if g.fade(float32(fade)); !h[age].fresh {
 				continue
 			}
@@ -129,14 +136,14 @@ func (k *skew) score(h *history, minMove, noise float64, f fleet) {
 		}
 	}
 	if telling || h[maxAhead].telling {
-		k.narrow(h, minMove, f.several)
+		k.narrow(h, minMove, f)
 	}
 }
 
 // narrow works out the windows. The guesses have not been scored on the same moments. A late
 // one has yet to see the last moves, so the best is chosen by the least that it can come to.
 // An early one has yet to see the last readings, so it is set against the best of that time.
-func (k *skew) narrow(h *history, minMove float64, several bool) {
+func (k *skew) narrow(h *history, minMove float64, assets fleet) {
 	best, unseen := math.Inf(-1), 0.0
 	for i := range k.guesses[0] {
 		if age := i - maxAhead - 1; age >= 0 {
@@ -152,9 +159,9 @@ func (k *skew) narrow(h *history, minMove float64, several bool) {
 
 	margin := plausibleMargin*k.evidence + surprise(minMove, minMove)
 	enough, likely := math.Inf(1), &k.guesses[k.likelyFilter][maxAhead+k.likelyDelay]
-	if lost := float64(likely.misses); several {
-		margin += unexplainedMargin * min(max(k.evidence-best, 0), k.evidence, 2*lost)
-		if lost > 0.1*k.evidence {
+	if lost := float64(likely.misses); assets.several {
+		margin += unexplainedMargin * min(max(k.evidence-best, 0), k.evidence, 3*lost)
+		if lost > k.evidence/20 {
 			enough = max(lost/3, surprise(minMove, minMove))
 		}
 	}
@@ -169,6 +176,10 @@ func (k *skew) narrow(h *history, minMove float64, several bool) {
 				}
 			}
 		}
+		// No asset's reading is later than its whole answer to a setpoint. So a quick one must have a skew of its own.
+		if w.open && assets.several && float64(-k.likelyDelay) >= assets.minDelay.Seconds() {
+			w.last = max(w.last, k.likelyDelay+maxAhead)
+		}
 		k.windows[f] = w
 	}
 }
@@ -176,10 +187,19 @@ func (k *skew) narrow(h *history, minMove float64, several bool) {
 // likely is how far the meter is behind by the best guess, in seconds.
 func (k *skew) likely() float64 { return float64(k.likelyDelay) + filters[k.likelyFilter] }
 
-// explains reports whether some guess accounts for a good part of the assets' moves.
-func (k *skew) explains(minMove float64) bool {
+// sees reports whether the best guess accounts for more of the assets' moves than chance can.
+func (k *skew) sees(minMove float64) bool {
 	likely := &k.guesses[k.likelyFilter][maxAhead+k.likelyDelay]
-	return k.evidence > surprise(3*minMove, minMove) && float64(likely.hits-likely.misses) > k.evidence/3
+	return k.evidence > 2.5*surprise(5*minMove, minMove) && float64(likely.hits-likely.misses) > k.evidence/2
+}
+
+// account is how much of the assets' last moves the best guess accounts for: up to about 1, and below 0 if
+// a meter that cannot see them explains the readings better. It is NaN if they have hardly moved.
+func (k *skew) account(minMove float64) float64 {
+	if k.lately < surprise(3*minMove, minMove) {
+		return math.NaN()
+	}
+	return float64(k.guesses[k.likelyFilter][maxAhead+k.likelyDelay].lately) / k.lately
 }
 
 // latest is the longest delay that is tried with a filter, which itself makes a meter late.
@@ -239,6 +259,7 @@ func (k *skew) forget() {
 	for f := range k.guesses {
 		for i := range k.guesses[f] {
 			k.guesses[f][i].fade(0)
+			k.guesses[f][i].lately = 0
 		}
 	}
 	*k = skew{guesses: k.guesses}

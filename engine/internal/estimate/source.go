@@ -134,6 +134,7 @@ func (s *Source) learnGain(c Clock) {
 	case g.trying:
 		if g.trying = false; short > s.Margin()+s.Step || s.Power < g.from+s.Margin() || sent.Low >= s.Rating {
 			g.error, g.nextTry = g.before, c.Now.Add(gainRetryTime)
+			s.fell = true // the limit now falls by itself, which is no surprise
 		}
 	case !settled || sent.Low >= s.Rating:
 	case short > max(2.5*s.Margin(), s.Step) && s.Power >= minSourceGain*sent.Low*min(s.Gain(), 1):
@@ -178,6 +179,8 @@ func (s *Source) Record(c Clock, limit float64) {
 type Others struct {
 	// PV is the power of PV beside them, which may throttle itself. It is NaN if that is not measured.
 	PV float64
+	// Room is how far the assets can be taken back toward rest before the site passes a limit.
+	Room float64
 	// Steered says that the engine moves some other power, which must not pass for a load that pulses.
 	Steered bool
 	// OffGrid says that the meter is cut off from the site, so its readings teach nothing.

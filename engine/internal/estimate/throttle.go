@@ -23,6 +23,7 @@ const (
 // for granted. If PV fills the gap, the net load falls and the trial doubles. If not, it ends.
 type Throttle struct {
 	lead           float64 // the surplus that is taken for granted
+	found          bool    // some trial has been filled twice
 	steps          int     // that PV has filled in this trial
 	misses         int     // trials in a row that found nothing
 	reserve, given float64 // the import that PV has been found to leave, at most; and one that has just been given up
@@ -44,6 +45,8 @@ type Pin struct {
 	PV           float64 // NaN if it is not measured
 	// Step is the least move that the assets can make and the meter can tell, and Rating the most.
 	Step, Rating float64
+	// Curtailed says that the engine can limit all of the PV, which then seldom has a limiter of its own.
+	Curtailed bool
 	// AssetDelay and MeterDelay are how long a move may take to show.
 	AssetDelay, MeterDelay time.Duration
 }
@@ -64,7 +67,7 @@ func (t *Throttle) Answer(pv, assets float64) Others {
 // Hidden returns the surplus to take for granted, and whether PV is known to be throttled.
 func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 	if math.IsInf(p.Limit, 1) {
-		*t = Throttle{}
+		*t = Throttle{found: t.found}
 		return 0, false
 	}
 	above := p.NetLoad - p.Assets + p.Limit - t.reserve
@@ -77,12 +80,18 @@ func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 
 	stays := t.stays.Held(c, pinned, pinnedTime) // and does not merely pass through
 
+	soon := minPause
+	if t.found = t.found || t.steps > 1; p.Curtailed && !t.found {
+		soon = maxPause
+	}
 	settlingTime := p.AssetDelay + throttleTime + c.Period
 	if math.IsNaN(p.PV) || t.steps == 0 && t.pause >= maxPause {
 		settlingTime += p.MeterDelay
 	}
 	switch fell := t.mark - p.NetLoad; {
-	case t.lead > 0 && (fell > 0.7*t.lead || t.steps == 0 && min(fell, p.PV-t.fromPV) > 0.7*p.Step):
+	case t.lead > 0 && fell > 2*t.lead+p.Step:
+		t.lead, t.steps, t.mark, t.markedAt = 0, 0, p.NetLoad, c.Now // that was the sun, or the load
+	case t.lead > 0 && (fell > 0.7*t.lead && (!dark || math.IsNaN(p.PV)) || t.steps == 0 && min(fell, p.PV-t.fromPV) > 0.7*p.Step):
 		if t.steps == 0 && t.lead > 1.5*p.Step && p.PV-t.fromPV > 0.7*p.Step {
 			t.reserve = max(t.reserve, t.lead-p.Step/2) // smaller trials have failed
 		}
@@ -97,7 +106,7 @@ func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 		// The reserve is given up on trial. PV that needs it falls at once.
 		t.misses, t.reserve, t.given, t.fromPV = t.misses+1, 0, t.reserve, p.PV
 		t.lead, t.steps, t.mark, t.markedAt = 0, 0, p.NetLoad, c.Now
-		t.pause = min(max(2*t.pause, minPause), longest)
+		t.pause = min(max(2*t.pause, soon), longest)
 	case t.lead > 0:
 	case t.given > 0 && p.PV < t.fromPV-t.given-p.Step:
 		t.reserve, t.given = t.given, 0
@@ -105,10 +114,10 @@ func (t *Throttle) Hidden(c Clock, p Pin) (surplus float64, throttled bool) {
 		t.given = 0
 	case t.given > 0:
 	case t.markedAt.IsZero():
-		t.mark, t.markedAt, t.pause = p.NetLoad, c.Now, minPause
+		t.mark, t.markedAt, t.pause = p.NetLoad, c.Now, soon
 	case math.Abs(fell) > 4*p.Step:
 		// The load has changed, which may have left PV throttled. The assets settle first.
-		t.mark, t.markedAt, t.pause = p.NetLoad, c.Now, min(t.pause, minPause)
+		t.mark, t.markedAt, t.pause = p.NetLoad, c.Now, min(t.pause, soon)
 	case stays && p.Room >= Noise && c.Since(t.markedAt) >= t.pause:
 		t.lead, t.mark, t.markedAt = p.Step, p.NetLoad, c.Now
 		if t.misses%6 == 1 && !math.IsNaN(p.PV) {

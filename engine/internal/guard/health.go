@@ -113,5 +113,8 @@ func (m *Memory) Spent(s Storage, direction float64) bool {
 	return m.health.soc.Low <= s.MinSOC+nearEnd
 }
 
+// AboutToFill reports whether the battery's next point of SOC ends its charge.
+func (m *Memory) AboutToFill(s Storage) bool { return m.health.soc.High >= s.MaxSOC-1 }
+
 // Full reports whether the battery is so full that it may take less than its BMS allows.
 func (m *Memory) Full() bool { return m.health.soc.High >= 99 }
