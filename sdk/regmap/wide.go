@@ -2,6 +2,8 @@ package regmap
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
 )
 
@@ -53,7 +55,7 @@ func (d *Device) poll(ctx context.Context, p *plan, again []Span) (reading, erro
 		d.speed.bar()
 		d.mu.Unlock()
 	}
-	if isRefusal(err) {
+	if isRefusal(err) || errors.Is(err, errBlank) {
 		return d.run(ctx, p, nil, again)
 	}
 	return r, err
@@ -68,11 +70,23 @@ func (d *Device) runWide(ctx context.Context, p *plan, at time.Time) (reading, e
 		if err := d.client.ReadInto(ctx, request.Table, uint16(request.Address), words); err != nil {
 			return r, err
 		}
+		if isBlank(words) && !slices.ContainsFunc(d.layout.poll.requests, request.sameSpan) {
+			return r, errBlank
+		}
 		r.take(request, words)
 	}
 	d.passOn(r, at)
 	return r, nil
 }
+
+// errBlank stands for a long reply that may be the device's way to refuse. Short reads show whether it is true.
+var errBlank = errors.New("the reply to a long read is blank")
+
+func isBlank(words []uint16) bool {
+	return (words[0] == 0 || words[0] == 0xFFFF) && !slices.ContainsFunc(words, func(w uint16) bool { return w != words[0] })
+}
+
+func (r request) sameSpan(other request) bool { return r.Span == other.Span }
 
 // registers returns the length of the data in all of a plan's replies, in words.
 func (p *plan) registers() (total int) {

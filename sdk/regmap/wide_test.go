@@ -58,6 +58,22 @@ func TestARefusedLongReadCostsNoPoll(t *testing.T) {
 	})
 }
 
+func TestABlankLongReplyIsNoReading(t *testing.T) {
+	for _, filler := range []uint16{0, 0xFFFF} {
+		synctest.Test(t, func(t *testing.T) {
+			r := newQuickRig(t)
+			r.Bank.Set(modbus.Holding, 10, slices.Repeat([]uint16{filler}, 31)...)
+			r.hook = func(modbustest.Request) error { // after the first reply is made
+				r.Bank.Set(modbus.Holding, 10, 1, 0, 2, 9, 9, 3)
+				r.Bank.Set(modbus.Holding, 40, 4)
+				return nil
+			}
+			r.wantPolls(1, longRead+" "+shortReads)
+			r.wantPolls(4, shortReads)
+		})
+	}
+}
+
 func TestAnUnansweredLongReadIsTriedEverMoreRarely(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newQuickRig(t)
