@@ -77,7 +77,12 @@ func (r *Round) bankRoom(u *unit) guard.Range {
 				plan = other.shaped
 			}
 			reach := other.asset.Reach(other.asset.InFlight(r.clock)).With(estimate.SpanOf(plan))
-			planned.Min, planned.Max = planned.Min-min(plan, 0), planned.Max-max(plan, 0)
+			// One that does not follow, or has let the batteries pass a limit, counts with what it really does.
+			counted := estimate.SpanOf(plan)
+			if other.verdict.Halted != "" || u.verdict.Exceeded != "" && !r.ideal {
+				counted = counted.With(estimate.SpanOf(other.asset.Power))
+			}
+			planned.Min, planned.Max = planned.Min-min(counted.Low, 0), planned.Max-max(counted.High, 0)
 			freed.Min, freed.Max = freed.Min-min(reach.Low, 0), freed.Max-max(reach.High, 0)
 		}
 	}

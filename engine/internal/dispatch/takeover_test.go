@@ -134,3 +134,19 @@ func TestTakeoverDoesNotChatter(t *testing.T) {
 		t.Errorf("it changed hands %d times under a load that swings about the limit", changes)
 	}
 }
+
+func TestAnInverterGivesWayToOneThatOverloadsTheirBattery(t *testing.T) {
+	r := newRig()
+	a, b := r.add("a"), r.add("b")
+	b.Batteries, a.bms["max_charge_power"], r.load = a.Batteries, number(40*kW), -40*kW
+	r.rules(set(gridPower, 0))
+	r.run(time.Minute)
+	a.lag = time.Hour // it takes no more setpoints
+	a.own = func(float64) float64 { return -38 * kW }
+	r.run(15 * time.Second)
+	r.watch(time.Minute, func() {
+		if total := a.power() + b.power(); total < -42*kW {
+			t.Fatalf("the battery charges with %.0f W", -total)
+		}
+	})
+}
