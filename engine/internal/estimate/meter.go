@@ -261,7 +261,7 @@ func (m *meter) lateness(pulsing bool, behind float64) (late time.Duration) {
 	if seconds(behind+float64(m.refresh())) > lateTime {
 		late = slices.Max(m.waits[:])
 	}
-	if least := slices.Min(m.gaps[:]); !pulsing && m.wavers() && slices.Max(m.gaps[:]) <= least+2*time.Second {
+	if least := slices.Min(m.gaps[:]); !pulsing && m.wavers() && math.Abs(m.lastChange) > max(1.5*m.resolution, Noise/5) && slices.Max(m.gaps[:]) <= least+2*time.Second {
 		late = max(late, least)
 	}
 	return late.Round(time.Second)

@@ -90,9 +90,12 @@ func (n *NetLoad) checkWiring(c Clock, grid float64, f fleet) {
 	n.load = w.hold(c, load, f, !n.check.running() && n.meter.owedAt.IsZero() && !n.pulses.holding, delay)
 	held, v := math.Abs(load-n.load) > 2*minMove, undecided
 
+	// While the meter owes an answer the estimate stands still, which does not end the hold.
+	pressing := held || w.held && n.runaway.suspect && !n.meter.owedAt.IsZero()
+
 	if n.check.running() {
 		v = n.check.score(c, grid, f, n.skew.account(minMove), delay, usual)
-	} else if size := n.runaway.watch(c, &n.history, f, held, n.skew.account(minMove), delay); size > 0 {
+	} else if size := n.runaway.watch(c, &n.history, f, pressing, n.skew.account(minMove), delay); size > 0 {
 		n.check = newCheck(c, &n.history, f, size, n.load)
 	}
 	switch {
