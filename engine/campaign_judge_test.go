@@ -177,7 +177,7 @@ func (c *campaign) judge() error {
 // judgeRecovery shows that safety has not been bought by doing nothing.
 func (c *campaign) judgeRecovery() error {
 	if grid := c.rig.Plant.State().Grid; math.Abs(grid) > 2*slack(c.inverters...) {
-		return fmt.Errorf("the grid is at %.0f W, not 0, though all has been well for %v", grid, recoveryTime)
+		return fmt.Errorf("the grid is at %.0f W, not 0, though all has long been well", grid)
 	}
 	for _, d := range c.inverters {
 		if power := d.Inverter.State().Battery; power*c.rig.Plant.State().Battery < 0 && math.Abs(power) > slack(d) {

@@ -210,6 +210,7 @@ func (c *campaign) round() error {
 	toFull, toEmpty := 100.0, 100.0
 	for _, d := range c.rig.Devices {
 		if isBattery(d) {
+			d.Battery.CloseRelay() // as an operator would, after a protection has tripped
 			soc := d.Battery.State().SOC
 			toFull, toEmpty = min(toFull, campaignMaxSOC-soc), min(toEmpty, soc-campaignMinSOC)
 		}
@@ -219,6 +220,12 @@ func (c *campaign) round() error {
 	const enough = 5 // points; otherwise one is full and another is empty
 	if err := c.watch(end, func() {}); err != nil || max(toFull, toEmpty) < enough {
 		return err
+	}
+	// After a limit that flapped, power takes some minutes to return.
+	for end := end.Add(10 * time.Minute); c.judgeRecovery() != nil && time.Now().Before(end); {
+		if err := c.watch(time.Now().Add(time.Minute), func() {}); err != nil {
+			return err
+		}
 	}
 	return c.judgeRecovery()
 }
