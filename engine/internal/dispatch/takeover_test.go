@@ -138,7 +138,8 @@ func TestTakeoverDoesNotChatter(t *testing.T) {
 func TestAnInverterGivesWayToOneThatOverloadsTheirBattery(t *testing.T) {
 	r := newRig()
 	a, b := r.add("a"), r.add("b")
-	b.Batteries, a.bms["max_charge_power"], r.load = a.Batteries, number(40*kW), -40*kW
+	b.Batteries, b.bms = a.Batteries, a.bms
+	a.bms["max_charge_power"], r.load = number(40*kW), -40*kW
 	r.rules(set(gridPower, 0))
 	r.run(time.Minute)
 	a.lag = time.Hour // it takes no more setpoints
