@@ -6,7 +6,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -16,11 +15,8 @@ var (
 	seeds     = flag.Uint64("campaign.seeds", 24, "how many seeds to run; each is one plant")
 	rounds    = flag.Int("campaign.rounds", 1, "how often each plant plays every scene")
 	traced    = flag.Int("campaign.trace", 20, "how many seconds before a failure to print")
-	stopEarly = flag.Bool("campaign.stop", false, "stop at the first seed that fails")
 	onlyScene = flag.String("campaign.scene", "", "play only the scenes with this in their name")
 )
-
-var failed atomic.Bool // some seed has, of any campaign
 
 // A run is one plant's way through the scenes. Nothing is ever reset: each scene
 // begins with the plant and the controller as the last one left them.
@@ -211,13 +207,9 @@ func (r *run) play(scenes []scene, rounds int) {
 // eachSeed has the plant that each seed draws play the scenes.
 func eachSeed(t *testing.T, draw func(chance, uint64) (*plant, []scene)) (sum tally) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		if failed.Load() && *stopEarly {
-			break
-		}
 		t.Run(fmt.Sprint(seed), func(sub *testing.T) {
 			defer func() {
 				if sub.Failed() {
-					failed.Store(true)
 					sub.Logf("replay: go test ./engine/internal/campaign -run '%s$' -campaign.seed %d -campaign.seeds 1 -campaign.rounds %d", t.Name(), seed, *rounds)
 				}
 			}()

@@ -46,7 +46,7 @@ var mutants = []mutant{
 	{"trusts a reversed meter", "backwards", "estimate/wiring.go", "return c.Now.Before(w.until)", "return false"},
 	{"lets a new meter drive to full power", "cannot see", "estimate/wiring.go", "w.held = f.regulated &&", "w.held = false &&"},
 	{"trusts a stuck battery reading", "stuck battery", "estimate/sensor.go", "= shown || s.echoes > 1, expected, time.Time{}", "= false, expected, time.Time{}"},
-	{"counts a lost inverter's share twice", "silent inverter", "estimate/netload.go", "if !a.Reachable {\n", "if !a.Reachable {\nf.inReach += a.Power\n"},
+	{"counts a lost inverter's share twice", "silent inverter", "estimate/fleet.go", "if !a.Reachable {\n", "if !a.Reachable {\nf.inReach += a.Power\n"},
 	{"chases a pulsing load", "a pulsing load", "estimate/pulses.go", "p.votes > 3 || worse > 1.7", "false"},
 	{"never curtails", "before curtailing", "dispatch/curtail.go", "if known && r.produced.Power()+room < total {", "if false {"},
 	{"curtails before the batteries charge", "before curtailing", "dispatch/curtail.go", "return a.Of(u.plan.Setpoint)", "return a.Power"},
@@ -88,18 +88,18 @@ func (m mutant) run(t *testing.T, path, source string) {
 	check(t, os.WriteFile(overlay, replacement, 0o600))
 
 	out, _ := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "-run", "Campaign$", ".",
-		"-campaign.stop", "-campaign.scene", m.scene).CombinedOutput()
+		"-campaign.scene", m.scene).CombinedOutput()
 	// A mutant that does not compile, or only misses a figure, has not been caught.
-	found := verdict.FindSubmatch(out)
-	if found == nil {
-		t.Fatalf("it survives:\n%s", out)
+	for _, found := range verdict.FindAllSubmatch(out, -1) {
+		// Nor has it on a plant where the sound core fails too.
+		name, seed, _ := strings.Cut(string(found[1]), "/")
+		sound := exec.CommandContext(t.Context(), os.Args[0], "-test.run", name, "-campaign.scene", m.scene, "-campaign.seed", seed, "-campaign.seeds", "1")
+		if sound.Run() == nil {
+			t.Logf("caught by %s", found[2])
+			return
+		}
 	}
-	// Nor has it if the sound core fails there too.
-	name, seed, _ := strings.Cut(string(found[1]), "/")
-	if out, err := exec.CommandContext(t.Context(), os.Args[0], "-test.run", name, "-campaign.scene", m.scene, "-campaign.seed", seed, "-campaign.seeds", "1").CombinedOutput(); err != nil {
-		t.Fatalf("the sound core fails too:\n%s", out)
-	}
-	t.Logf("caught by %s", found[2])
+	t.Fatalf("it survives:\n%s", out)
 }
 
 func check(t testing.TB, err error) {
