@@ -21,7 +21,7 @@ const (
 // A steep ramp of the load may look just the same, so only a check can tell. This decides when to make one.
 type runaway struct {
 	suspect, grave bool
-	pressing       Timer
+	pressing, past Timer
 
 	// A stay at the end of the range began at since, and was last seen at seenAt.
 	since, seenAt time.Time
@@ -53,7 +53,7 @@ func (r *runaway) watch(c Clock, h *history, f fleet, held bool, account float64
 	// A check must not push the site past a limit, unless there is good reason to doubt the reading. A meter
 	// that is wrong also has the site far past a limit, for as long as the assets run.
 	most := power * 2 / 3
-	if !r.grave && (!stayed || f.room > -power/10) {
+	if past := r.past.Held(c, pressed && f.room < -power/10, stayTime/2); !r.grave && (!stayed || !past) {
 		most = min(most, f.room)
 	}
 	// A late meter gets its time to answer, and a move must stand out from what the load does by itself.
