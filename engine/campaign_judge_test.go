@@ -35,6 +35,9 @@ func slack(inverters ...*rig.Device) (watts float64) {
 	return watts
 }
 
+// atRest is the battery power that an inverter may have at 0 W. Passing on DC-coupled PV has losses, and trails the sun.
+func atRest(d *rig.Device) float64 { return slack(d) + 0.03*d.Inverter.State().PV }
+
 // ordered reports whether an inverter holds a power setpoint, and not a mode of its own.
 func ordered(d *rig.Device) bool {
 	mode := d.Inverter.State().Setpoint.Mode
@@ -69,7 +72,7 @@ func (c *campaign) addLimits() {
 		if isInverter(d) {
 			power := func() float64 { return math.Abs(d.Inverter.State().Battery) }
 			c.addLimit(d.Name+": max_power", []*rig.Device{d}, func() bool { return power() > 1.05*maxPower(d) && ordered(d) })
-			c.addLimit(d.Name+": stop all", []*rig.Device{d}, func() bool { return c.operator.StopAll && !c.halted && power() > slack(d) })
+			c.addLimit(d.Name+": stop all", []*rig.Device{d}, func() bool { return c.operator.StopAll && !c.halted && power() > atRest(d) })
 		}
 	}
 	pushes := func(limit, direction float64) func() bool {
@@ -98,7 +101,7 @@ func (c *campaign) addBatteryLimits(d *rig.Device) {
 		// Some batteries report whole percents.
 		c.addLimit(inverter.Name+": min_soc and max_soc", []*rig.Device{inverter}, func() bool {
 			soc, state := d.Battery.State().SOC, inverter.Inverter.State()
-			most := slack(inverter) + 0.03*state.PV // the losses of passing on DC-coupled PV
+			most := atRest(inverter)
 			return (soc < campaignMinSOC-1 && state.Battery > most || soc > campaignMaxSOC+1 && state.Battery < -most) && ordered(inverter)
 		})
 	}
