@@ -67,6 +67,16 @@ var ordinarySites = []struct {
 		r.wait(5 * time.Second)
 		r.wantGrid(2*time.Minute, -kW, kW)
 	}},
+	{"a late reading does not take a step back", func(p *plant) {
+		p.meter.delay, p.storages[0].deadTime, p.storages[0].readingDelay = 0, 0, 8*time.Second
+	}, func(r *run) {
+		for _, load := range []float64{20 * kW, -10 * kW, 45 * kW} {
+			r.cover(load)
+		}
+		r.setLoad(0)
+		r.wait(6 * time.Second)
+		r.wantGrid(time.Minute, -3*kW, 3*kW)
+	}},
 	{"a meter that loses sight of the battery is found", func(*plant) {}, func(r *run) {
 		r.cover(20 * kW)
 		r.excuse("meter.meter_stuck", time.Hour)

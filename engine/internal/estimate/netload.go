@@ -195,7 +195,9 @@ func (n *NetLoad) update(c Clock, grid float64, known bool, f fleet) Site {
 		site.Likely = grid + h[h.lastFresh(0, n.meter.refresh())].moved[0] + rest // on a ramp that is about right, however late the meter is
 	}
 	// A limit does not wait for the last doubt to pass.
-	if n.apart.Held(c, math.Abs(site.Likely-site.Band.Nearest(site.Likely)) > minMove && f.doubt == Span{}, likelyTime+seconds(float64(n.meter.refresh()))) {
+	// Beside late readings of the assets, the best guess is as old as they are.
+	age := seconds(float64(n.meter.refresh() + max(-n.skew.likelyDelay, 0)))
+	if n.apart.Held(c, math.Abs(site.Likely-site.Band.Nearest(site.Likely)) > minMove && f.doubt == Span{}, likelyTime+age) {
 		n.heed(c, site.Likely-rest)
 	}
 	site.Band = site.Band.With(SpanOf(n.other + rest))
