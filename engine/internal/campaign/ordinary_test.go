@@ -68,14 +68,21 @@ var ordinarySites = []struct {
 		r.wantGrid(2*time.Minute, -kW, kW)
 	}},
 	{"a late reading does not take a step back", func(p *plant) {
-		p.meter.delay, p.storages[0].deadTime, p.storages[0].readingDelay = 0, 0, 8*time.Second
+		s := p.storages[0]
+		p.meter.delay, s.deadTime, s.timeConstant, s.readingDelay = 0, 0, 2*time.Second, 8*time.Second
 	}, func(r *run) {
-		for _, load := range []float64{20 * kW, -10 * kW, 45 * kW} {
+		for _, load := range []float64{20 * kW, -10 * kW, 45 * kW, -30 * kW} {
 			r.cover(load)
 		}
-		r.setLoad(0)
-		r.wait(6 * time.Second)
-		r.wantGrid(time.Minute, -3*kW, 3*kW)
+		// The second step comes as the first has just been read.
+		for _, pause := range []time.Duration{20 * time.Second, 26 * time.Second, 32 * time.Second, 38 * time.Second} {
+			r.cover(10 * kW)
+			r.setLoad(48 * kW)
+			r.wait(pause)
+			r.setLoad(0)
+			r.wait(8 * time.Second)
+			r.wantGrid(time.Minute, -5*kW, 5*kW)
+		}
 	}},
 	{"a meter that loses sight of the battery is found", func(*plant) {}, func(r *run) {
 		r.cover(20 * kW)

@@ -196,7 +196,7 @@ func (n *NetLoad) update(c Clock, grid float64, known bool, f fleet) Site {
 	}
 	// A limit does not wait for the last doubt to pass.
 	// Beside late readings of the assets, the best guess is as old as they are.
-	age := seconds(float64(n.meter.refresh() + max(-n.skew.likelyDelay, 0)))
+	age := seconds(float64(n.meter.refresh()) + max(-most, 0))
 	if n.apart.Held(c, math.Abs(site.Likely-site.Band.Nearest(site.Likely)) > minMove && f.doubt == Span{}, likelyTime+age) {
 		n.heed(c, site.Likely-rest)
 	}
