@@ -63,7 +63,8 @@ func (p stackPlant) testSteps(t *testing.T, lag time.Duration) {
 	for _, d := range e.Site().Plugged() {
 		period = max(period, d.Config.Poll)
 	}
-	time.Sleep(time.Minute + 100*time.Millisecond)
+	// A meter whose reading has never changed is on trial for over a minute, and a step is held back meanwhile.
+	time.Sleep(90*time.Second + 100*time.Millisecond)
 
 	for _, next := range []float64{1, 0.1, 0.5, 0.173, 0.941, 0.332, 0.617, 0.045} {
 		jump := next*p.size - load
