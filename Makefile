@@ -32,7 +32,7 @@ demo: build
 test:
 	go test -count=1 -p $(JOBS) ./...
 
-# The campaigns for over 100 simulated site-days; see docs/safety.md.
+# The campaigns for over 100 simulated site-days; see docs/fault-campaign.md.
 soak:
 	GOGC=400 go test -count=1 -timeout 0 -v -run 'Campaign$$' ./engine/internal/campaign -campaign.seeds 340
 	GOGC=400 go test -count=1 -timeout 0 -v -cpu 1 -run 'TestCampaign$$' ./engine -campaign.seeds 24 -campaign.time 6h
