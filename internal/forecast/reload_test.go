@@ -2,10 +2,7 @@ package forecast
 
 import (
 	"fmt"
-	"net/http"
-	"net/http/httptest"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -14,13 +11,7 @@ import (
 )
 
 func TestRetryAfterOutlivesAReloadWithoutADataDir(t *testing.T) {
-	var requests atomic.Int32
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		requests.Add(1)
-		w.Header().Set("Retry-After", "3600")
-		w.WriteHeader(http.StatusTooManyRequests)
-	}))
-	defer server.Close()
+	server, requests := serveRetryAfter(t)
 	h := start(t, t.TempDir(), fmt.Sprintf("tariff: {import: {url: %q}}", server.URL), stored{})
 	testbed.Await(t, "the refusal", func() bool { return h.Problem() != nil })
 	h = h.reload(t, fmt.Sprintf("tariff: {import: {url: %q, fee: 0.1}}", server.URL))

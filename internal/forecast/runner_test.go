@@ -296,14 +296,21 @@ func TestThePeakIsHeldWithoutPricesOrHistory(t *testing.T) {
 	})
 }
 
-func TestRetryAfterOutlivesARestart(t *testing.T) {
+// serveRetryAfter refuses every request for an hour, and counts them.
+func serveRetryAfter(t *testing.T) (*httptest.Server, *atomic.Int32) {
+	t.Helper()
 	var requests atomic.Int32
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		requests.Add(1)
 		w.Header().Set("Retry-After", "3600")
 		w.WriteHeader(http.StatusTooManyRequests)
 	}))
-	defer server.Close()
+	t.Cleanup(server.Close)
+	return server, &requests
+}
+
+func TestRetryAfterOutlivesARestart(t *testing.T) {
+	server, requests := serveRetryAfter(t)
 	dir := t.TempDir()
 	for _, want := range []string{"raise `refresh`", "will not be queried before"} {
 		h := start(t, dir, fmt.Sprintf("data_dir: data\ntariff: {import: {url: %q}}", server.URL), stored{})
