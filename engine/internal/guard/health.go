@@ -92,7 +92,7 @@ func (j *judgement) watchHealth() {
 	}
 	asks := j.snap.Battery(j.Storage.Storage, "full_charge_request") == sdk.BoolValue(true)
 	room, by := j.Envelope.Toward(directions[charge])
-	blocked, atTop := h.blocked.Held(c, asks && room < j.Asset.Step, blockedTime), h.atTop.Held(c, asks && h.soc.High >= 99, balanceTime)
+	blocked, atTop := h.blocked.Held(c, asks && room < j.Asset.Step, blockedTime), h.atTop.Held(c, asks && j.Full(), balanceTime)
 	if asked := h.asked.Held(c, asks, 2*balanceTime); blocked {
 		j.raise("balance_stalled", "the battery asks for a full charge, but cannot be charged: "+by)
 	} else if atTop {
